@@ -1,4 +1,4 @@
-type Numbers = Uint8Array | Uint32Array | Float64Array
+type Numbers = Int32Array | Uint32Array | Float64Array
 
 /** The array itself if it holds `length` elements, else a larger copy. */
 export function withRoom<Array extends Numbers>(array: Array, length: number): Array {
@@ -6,8 +6,4 @@ export function withRoom<Array extends Numbers>(array: Array, length: number): A
   const larger = new (array.constructor as new (length: number) => Array)(Math.max(length, 2 * array.length))
   larger.set(array)
   return larger
-}
-
-export function addAt(array: Numbers | Int32Array, index: number, amount: number): void {
-  array[index] = (array[index] as number) + amount
 }

@@ -49,7 +49,7 @@ function parser(delimiter: string, header: string[], context: FormatContext): Li
   return (line) => {
     const cells = splitCells(line, delimiter)
     if (!cells) return 'unclosed quote'
-    if (cells.every((cell) => cell === '')) return undefined
+    if (cells[0] === '' && cells.every((cell) => cell === '')) return undefined
     // Files joined end to end repeat their header, perhaps in another order.
     if (cells.includes(urlHeading ?? '') && knownColumns(cells, context.columns) > 1) {
       columns = requireColumns(cells, context.columns)
@@ -62,7 +62,8 @@ function parser(delimiter: string, header: string[], context: FormatContext): Li
       shifted || cells.length <= Math.max(columns.url, columns.size)
         ? 'wrong number of columns'
         : readRow(cells, columns, context.readTime)
-    return line.startsWith('#') && (typeof entry === 'string' || Number.isNaN(entry.time)) ? undefined : entry
+    const unreadable = typeof entry === 'string' || Number.isNaN(entry.time)
+    return unreadable && line.startsWith('#') ? undefined : entry
   }
 }
 
