@@ -1,0 +1,31 @@
+import { fingerprint } from '../util/hash.ts'
+import { type HeaderList, type HeaderReader, headerOf, isToken, splitList } from './headers.ts'
+
+/** Lists in which neither case nor spacing means anything (RFC 9110, 12.5). */
+const CASELESS_LISTS = new Set(['accept-language', 'accept-charset'])
+
+/**
+ * The request headers that select a reply, or undefined if no later request can be known to match.
+ * Accept-Encoding is left out: the origin always sees ours, and the edge decodes for each client.
+ */
+export function varyOf(headers: HeaderList): string[] | undefined {
+  const names = splitList(headerOf(headers, 'vary')?.toLowerCase())
+  if (names.some((name) => name === '*' || !isToken(name))) return undefined
+  return [...new Set(names)].filter((name) => name !== 'accept-encoding').sort()
+}
+
+/**
+ * Only what cannot change the origin's choice is evened out. Order is kept, since most servers
+ * take the first of equally weighted languages, and an unknown field is compared as it is.
+ */
+function normalise(name: string, value: string | null): string | null {
+  if (value === null) return null
+  if (CASELESS_LISTS.has(name)) return value.toLowerCase().replace(/[ \t]/g, '')
+  return name === 'accept' ? splitList(value).join(',') : value
+}
+
+/** A fingerprint, so that cookies and other secrets are never stored. */
+export function variantOf(vary: readonly string[], request: HeaderReader): string {
+  if (vary.length === 0) return ''
+  return fingerprint(JSON.stringify(vary.map((name) => [name, normalise(name, request.get(name))])))
+}
