@@ -1,0 +1,176 @@
+/** The window slides in this many steps, so a count covers between three quarters of it and all of it. */
+const STEPS = 4
+
+// A record is STEPS counts, then these fields.
+const FIELDS = { size: 4, held: 5, unsent: 6, local: 7, lastUse: 8 } as const
+const RECORD = 9
+const LARGEST_FIELD = 2 ** 32 - 1
+
+/**
+ * `size` is the last known, `unsent` the part of the count that no parent has seen, `local` the part
+ * that came from this node's own readers, and `lastUse` a position in the order of references.
+ */
+export type Field = keyof typeof FIELDS
+
+export interface SavedCounts {
+  step: number
+  stepMs: number
+  clock: number
+  ids: Float64Array
+  records: Uint8Array
+}
+
+/** Requests for each object over a sliding window. Memory is bounded for objects that are not held. */
+export class ReferenceCounts {
+  readonly #offsets = new Map<number, number>()
+  readonly #unheldLimit: number
+  #records = new Uint32Array(64 * RECORD)
+  #step = 0
+  #stepMs = 0
+  #clock = 0
+  #forgetAt: number
+
+  constructor(unheldLimit: number, saved?: SavedCounts) {
+    this.#unheldLimit = unheldLimit
+    if (saved) {
+      for (const [index, id] of saved.ids.entries()) this.#offsets.set(id, index * RECORD)
+      this.#records = new Uint32Array(saved.records.slice().buffer)
+      this.#step = saved.step
+      this.#stepMs = saved.stepMs
+      this.#clock = saved.clock
+    }
+    this.#forgetAt = this.#offsets.size + unheldLimit
+  }
+
+  get size(): number {
+    return this.#offsets.size
+  }
+
+  /** The position of the latest reference. */
+  get clock(): number {
+    return this.#clock
+  }
+
+  ids(): Iterable<number> {
+    return this.#offsets.keys()
+  }
+
+  countOf(id: number): number {
+    const offset = this.#offsets.get(id)
+    return offset === undefined ? 0 : this.#total(offset)
+  }
+
+  get(id: number, field: Field): number {
+    const offset = this.#offsets.get(id)
+    return offset === undefined ? 0 : this.#at(offset + FIELDS[field])
+  }
+
+  set(id: number, field: Field, value: number): void {
+    const offset = this.#place(id)
+    this.#records[offset + FIELDS[field]] = Math.max(0, Math.min(value, LARGEST_FIELD))
+  }
+
+  add(id: number, count: number, unsent: number, local: number): void {
+    if (this.#clock === LARGEST_FIELD) this.#rewindClock()
+    const offset = this.#place(id)
+    this.#increase(offset + (this.#step % STEPS), count)
+    this.#increase(offset + FIELDS.unsent, unsent)
+    this.#increase(offset + FIELDS.local, local)
+    this.#records[offset + FIELDS.lastUse] = ++this.#clock
+  }
+
+  /** Moves the window up to `now`. True if counts may have fallen. */
+  slide(now: number, windowMs: number): boolean {
+    const stepMs = windowMs / STEPS
+    const step = Math.floor(now / stepMs)
+    if (stepMs === this.#stepMs && step <= this.#step) return false
+    // Steps of another length cannot be compared, so a changed window starts from the counts as they are.
+    const passed = stepMs === this.#stepMs ? Math.min(step - this.#step, STEPS) : 0
+    this.#step = step
+    this.#stepMs = stepMs
+    for (const offset of this.#offsets.values()) this.#expire(offset, passed)
+    this.#keep((offset) => this.#total(offset) > 0)
+    return true
+  }
+
+  save(): SavedCounts {
+    return {
+      step: this.#step,
+      stepMs: this.#stepMs,
+      clock: this.#clock,
+      ids: Float64Array.from(this.#offsets.keys()),
+      records: new Uint8Array(this.#records.buffer, 0, this.#offsets.size * RECORD * 4),
+    }
+  }
+
+  #at(position: number): number {
+    return this.#records[position] ?? 0
+  }
+
+  #increase(position: number, amount: number): void {
+    this.#records[position] = Math.min(this.#at(position) + amount, LARGEST_FIELD)
+  }
+
+  #total(offset: number): number {
+    return this.#at(offset) + this.#at(offset + 1) + this.#at(offset + 2) + this.#at(offset + 3)
+  }
+
+  #expire(offset: number, steps: number): void {
+    const before = this.#total(offset)
+    for (let back = 0; back < steps; back++) this.#records[offset + ((this.#step + STEPS - back) % STEPS)] = 0
+    const left = before === 0 ? 0 : this.#total(offset) / before
+    for (const field of [FIELDS.unsent, FIELDS.local]) {
+      this.#records[offset + field] = Math.round(this.#at(offset + field) * left)
+    }
+  }
+
+  #place(id: number): number {
+    const known = this.#offsets.get(id)
+    if (known !== undefined) return known
+    if (this.#offsets.size >= this.#forgetAt) this.#forgetColdest()
+    const offset = this.#offsets.size * RECORD
+    if (offset === this.#records.length) {
+      const grown = new Uint32Array(offset + Math.max(64, this.#offsets.size >> 1) * RECORD)
+      grown.set(this.#records)
+      this.#records = grown
+    }
+    this.#records.fill(0, offset, offset + RECORD)
+    this.#offsets.set(id, offset)
+    return offset
+  }
+
+  /** Frees a quarter at once, so that a newcomer has time to earn its second request. */
+  #forgetColdest(): void {
+    const warmth = (offset: number): number =>
+      Math.min(this.#total(offset), 2 ** 20) * 2 ** 32 + this.#at(offset + FIELDS.lastUse)
+    const unheld = [...this.#offsets.values()].filter((offset) => this.#at(offset + FIELDS.held) === 0)
+    const surplus = unheld.length - Math.floor(this.#unheldLimit * 0.75)
+    const cutoff = Float64Array.from(unheld, warmth).sort()[surplus - 1] ?? -1
+    this.#keep((offset) => warmth(offset) > cutoff)
+  }
+
+  /** Held objects always stay. Records are closed up, so they remain in the order of the map. */
+  #keep(wanted: (offset: number) => boolean): void {
+    let next = 0
+    let held = 0
+    for (const [id, offset] of this.#offsets) {
+      const isHeld = this.#at(offset + FIELDS.held)
+      if (isHeld === 0 && !wanted(offset)) {
+        this.#offsets.delete(id)
+        continue
+      }
+      held += isHeld
+      this.#records.copyWithin(next, offset, offset + RECORD)
+      this.#offsets.set(id, next)
+      next += RECORD
+    }
+    this.#forgetAt = held + this.#unheldLimit
+  }
+
+  #rewindClock(): void {
+    this.#clock >>>= 1
+    for (const offset of this.#offsets.values()) {
+      this.#records[offset + FIELDS.lastUse] = this.#at(offset + FIELDS.lastUse) >>> 1
+    }
+  }
+}
