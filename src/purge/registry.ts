@@ -1,0 +1,68 @@
+import { addToBloom, emptyBloom, inBloom } from '../util/bloom.ts'
+import { BoundedMap } from '../util/bounded-map.ts'
+import type { Selector } from './selectors.ts'
+
+const URLS_PER_GENERATION = 100_000
+const REMEMBERED_SKIPS = 8192
+
+interface Generation {
+  bits: Uint8Array
+  urls: number
+  /** When the last copy of any URL in it stops being usable. */
+  until: number
+}
+
+export type SavedRegistry = Generation[]
+
+/** A cacheable reply that came from the origin. */
+export interface Registration {
+  urlId: number
+  usableUntil: number
+  /** When the fetch began. */
+  sentAt: number
+}
+
+/**
+ * Which URLs may be cached anywhere, so that a POST to any other need not be logged. It may say yes
+ * wrongly, which costs a log entry, and never says no of a URL that was registered and is still usable.
+ */
+export class Registry {
+  #generations: Generation[]
+  readonly #skipped = new BoundedMap<number, { selector: Selector; at: number }>(REMEMBERED_SKIPS)
+
+  constructor(saved: SavedRegistry = []) {
+    this.#generations = saved
+  }
+
+  /** Whether an unsafe request for this URL has to go into the log. */
+  needsPurge(urlId: number, selector: Selector, now: number): boolean {
+    if (this.#generations.some(({ bits, until }) => now < until && inBloom(bits, urlId))) return true
+    this.#skipped.set(urlId, { selector, at: now })
+    return false
+  }
+
+  /** Returns a purge that was skipped while this fetch was under way, and is needed after all. */
+  register({ urlId, usableUntil, sentAt }: Registration, now: number): Selector | undefined {
+    const generation = this.#current(now)
+    generation.until = Math.max(generation.until, usableUntil)
+    if (!inBloom(generation.bits, urlId)) generation.urls++
+    addToBloom(generation.bits, urlId)
+    const skipped = this.#skipped.get(urlId)
+    this.#skipped.delete(urlId)
+    return skipped && skipped.at >= sentAt ? skipped.selector : undefined
+  }
+
+  save(): SavedRegistry {
+    return this.#generations
+  }
+
+  /** There are two at most. While the older is still needed, the newer fills past its size. */
+  #current(now: number): Generation {
+    this.#generations = this.#generations.filter(({ until }) => now < until)
+    const [newest, older] = this.#generations
+    if (newest && (older || newest.urls < URLS_PER_GENERATION)) return newest
+    const started = { bits: emptyBloom(URLS_PER_GENERATION), urls: 0, until: 0 }
+    this.#generations.unshift(started)
+    return started
+  }
+}
