@@ -10,8 +10,7 @@ export type Party = `shield:${string}` | `directory:${string}`
 export type Role = 'home' | 'parent' | 'peer' | 'redirected'
 
 export type LookupCounter =
-  | `cooperation_${'messages' | 'bytes'}:${'within' | 'between'}`
-  | `updates:${'received' | 'pruned' | 'root'}`
+  `cooperation_${'messages' | 'bytes'}:${'within' | 'between'}` | `updates:${'received' | 'pruned' | 'root'}`
 
 /** All that a party needs from its surroundings. Durable Objects and the simulator each supply one. */
 export interface Ports {
