@@ -1,19 +1,27 @@
 import type { Settings } from '../settings/settings.ts'
-import { NO_BYTES } from '../util/bytes.ts'
 import type { Participant, Ports } from './cooperation.ts'
+import { Host } from './host.ts'
+import { directoryOf } from './roster.ts'
+import type { Logic } from './scheme.ts'
+import { SCHEMES } from './schemes/index.ts'
+
+/** A new directory builds nothing until its first message, so that an unused one stays idle. */
+class Directory extends Host<Logic> {
+  constructor(cluster: string, settings: Settings, ports: Ports, saved: unknown) {
+    super(directoryOf(cluster), settings, ports)
+    if (saved !== undefined) this.resume(saved)
+  }
+
+  protected build(saved: unknown): Logic | undefined {
+    return SCHEMES[this.settings.lookup].directory?.(this.context, saved)
+  }
+}
 
 export function createDirectory(
-  _cluster: string,
-  _settings: Settings,
-  _ports: Ports,
-  _saved?: unknown,
+  cluster: string,
+  settings: Settings,
+  ports: Ports,
+  saved?: unknown,
 ): Participant {
-  return {
-    configure: () => undefined,
-    receive: async () => NO_BYTES,
-    dueAt: () => undefined,
-    flush: async () => undefined,
-    revision: 0,
-    save: () => ({}),
-  }
+  return new Directory(cluster, settings, ports, saved)
 }

@@ -1,0 +1,71 @@
+import type { Context } from './scheme.ts'
+
+/** A peer that was once slow is never measured again unless its measurement lapses. */
+const MEASUREMENT_LIFE_MS = 60_000
+const WEIGHT_OF_LATEST = 0.25
+
+interface Measurement {
+  ms: number
+  at: number
+}
+
+/** Round trips from one node: measured where that is recent, else geography scaled to fit the measured. */
+export class Distances {
+  readonly #node: string
+  readonly #context: Context
+  readonly #geography: Map<string, number>
+  /** The origin's is under undefined. */
+  readonly #measurements = new Map<string | undefined, Measurement>()
+
+  constructor(node: string, context: Context) {
+    this.#node = node
+    this.#context = context
+    const distances = context.roster.distancesFrom([node])
+    this.#geography = new Map(context.roster.names.map((name, index) => [name, distances[index] ?? 0]))
+  }
+
+  measured(node: string | undefined, ms: number): void {
+    if (!Number.isFinite(ms) || ms < 0 || (node !== undefined && !this.#geography.has(node))) return
+    const before = this.#recent(node) ?? ms
+    const at = this.#context.ports.now()
+    this.#measurements.set(node, { ms: before + (ms - before) * WEIGHT_OF_LATEST, at })
+  }
+
+  to(node: string): number {
+    if (node === this.#node) return 0
+    return this.#recent(node) ?? (this.#geography.get(node) ?? 0) * this.#scale()
+  }
+
+  /** Whether the node takes part and is nearer than the way to the origin. */
+  isWorthAsking(peer: string): boolean {
+    if (peer === this.#node || !this.#geography.has(peer)) return false
+    const { roster, settings } = this.#context
+    const origin = Math.max(this.#recent(undefined) ?? 0, settings().cooperation.originCost)
+    return this.to(peer) < this.to(roster.root ?? this.#node) + origin
+  }
+
+  /** The nearest of the nodes that are worth asking. */
+  best(nodes: readonly string[]): string | undefined {
+    return nodes.filter((node) => this.isWorthAsking(node)).sort((a, b) => this.to(a) - this.to(b))[0]
+  }
+
+  #recent(node: string | undefined): number | undefined {
+    const measurement = this.#measurements.get(node)
+    if (!measurement || this.#context.ports.now() - measurement.at <= MEASUREMENT_LIFE_MS)
+      return measurement?.ms
+    this.#measurements.delete(node)
+    return undefined
+  }
+
+  #scale(): number {
+    let measured = 0
+    let geography = 0
+    for (const node of this.#measurements.keys()) {
+      const ms = this.#recent(node)
+      if (node === undefined || ms === undefined) continue
+      measured += ms
+      geography += this.#geography.get(node) ?? 0
+    }
+    return geography === 0 ? 1 : measured / geography
+  }
+}

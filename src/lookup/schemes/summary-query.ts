@@ -1,0 +1,27 @@
+import type { Party } from '../cooperation.ts'
+import { Digests } from '../digests.ts'
+import { ownCopy } from '../holdings.ts'
+import { relayAmongMasters } from '../masters.ts'
+import { Questioner } from '../questions.ts'
+import { shieldOf } from '../roster.ts'
+import type { Scheme } from '../scheme.ts'
+
+/** Lancellotti et al.: digests within a cluster, then queries between the clusters' first nodes. */
+export const summaryQuery: Scheme = {
+  shield(context, saved) {
+    const { roster, node, self, distances } = context
+    const masterOf = (cluster: string | undefined): Party => shieldOf(roster.membersOf(cluster)[0] ?? node)
+    const master = masterOf(roster.clusterOf(self))
+    const digests = new Digests(context, roster.neighboursOf(node).map(shieldOf), saved)
+    const questioner = new Questioner(context)
+    const relay = relayAmongMasters(context, questioner, masterOf)
+    return {
+      background: digests,
+      locate: (id) => ownCopy(context, id) ?? digests.holdersOf(id)[0],
+      relay,
+      find: (id) =>
+        distances.best(digests.holdersOf(id)) ??
+        (master === self ? relay(id, node) : questioner.ask(master, 'relay', id, node)),
+    }
+  },
+}
