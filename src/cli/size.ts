@@ -1,4 +1,5 @@
 import { writeFile } from 'node:fs/promises'
+import { resolve } from 'node:path'
 import { checkOutputFile } from '../report/output-file.ts'
 import { renderReport, type Table } from '../report/page.ts'
 import {
@@ -187,6 +188,13 @@ export async function run(args: string[]): Promise<void> {
   const options = adviceOptions(values)
   const span = optional(values, 'span', positiveDuration)
   for (const path of [values.html, values.curve]) if (path !== undefined) checkOutputFile(path, positionals)
+  if (
+    values.html !== undefined &&
+    values.curve !== undefined &&
+    resolve(values.html) === resolve(values.curve)
+  ) {
+    throw new UsageError('--html and --curve name the same file')
+  }
 
   const progress = startProgress()
   const log = openLogs(positionals, values, progress)

@@ -27,3 +27,7 @@ export function wholeNumber(value: number): string {
 export function percentage(share: number, decimals = 1): string {
   return `${(share * 100).toFixed(decimals)}%`
 }
+
+export function counted(count: number, noun: string): string {
+  return `${wholeNumber(count)} ${noun}${count === 1 ? '' : 's'}`
+}

@@ -4,7 +4,7 @@ import type { HierarchyAdvice } from '../sizing/hierarchy-advice.ts'
 import type { Bill } from '../sizing/prices.ts'
 import { formatSize } from '../util/units.ts'
 import type { Axis } from './axis.ts'
-import { dollars, formatDuration, percentage, wholeNumber } from './format.ts'
+import { counted, dollars, formatDuration, percentage, wholeNumber } from './format.ts'
 import type { Markup } from './markup.ts'
 import type { Report, Section, Table } from './page.ts'
 import { barPlot, linePlot } from './plots.ts'
@@ -16,7 +16,7 @@ function curveName({ policy, ttlMs }: CurveAdvice): string {
 export function workloadSentence(advice: Advice): string {
   const { requests, objects, distinctBytes, bytes, spanMs } = advice
   return (
-    `${wholeNumber(requests)} requests (${formatSize(bytes)}) for ${wholeNumber(objects)} objects ` +
+    `${counted(requests, 'request')} (${formatSize(bytes)}) for ${counted(objects, 'object')} ` +
     `(${formatSize(distinctBytes)}) over ${formatDuration(spanMs)}.`
   )
 }
@@ -30,7 +30,8 @@ export function recommendation({ recommended, uncachedOriginCost, bill }: Advice
     `The cheapest capacity is ${formatSize(capacity)}. It answers ${percentage(hitRate)} of requests and ` +
     `${percentage(byteHitRate)} of bytes. A month costs ${dollars(monthly.cache)} ` +
     `${bill ? 'on Cloudflare' : 'for storage'} and ${dollars(monthly.origin)} at the origin, against ` +
-    `${dollars(uncachedOriginCost)} at the origin with no cache.`
+    `${dollars(uncachedOriginCost)} at the origin with no cache.` +
+    (monthly.total > uncachedOriginCost ? ' At this traffic the cache costs more than it saves.' : '')
   )
 }
 

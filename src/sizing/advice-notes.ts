@@ -8,6 +8,8 @@ interface Circumstances {
   hasExpiry: boolean
   /** Dollars a GB, if the user named no price. */
   assumedEgress: number | undefined
+  /** Dollars for each unit of cost, if the requests carry their own. */
+  costUnit: number | undefined
 }
 
 const DAY_MS = 86_400_000
@@ -19,6 +21,7 @@ export function adviceNotes({
   hasSpan,
   hasExpiry,
   assumedEgress,
+  costUnit,
 }: Circumstances): string[] {
   const sampled = workload.samplingRate < 1
   const sampledPercent = Number((workload.samplingRate * 100).toPrecision(2))
@@ -36,5 +39,7 @@ export function adviceNotes({
     workload.spanMs < DAY_MS &&
       'The requests span less than a day. A month of them would have fewer first-time misses and more objects.',
     assumedEgress !== undefined && `Traffic from the origin is assumed to cost $${assumedEgress} a GB.`,
+    costUnit !== undefined &&
+      `Each unit of a request's own cost counts as $${costUnit}, and a request with no cost as 0 units.`,
   ].filter((note) => note !== false)
 }

@@ -171,6 +171,7 @@ export function advise(
       hasSpan: spanMs > 0,
       hasExpiry: options.ttlMs !== undefined,
       assumedEgress: options.miss?.perGB === undefined && !trace.costs ? miss.perGB : undefined,
+      costUnit: trace.costs && miss.perCostUnit,
     }),
   }
 }

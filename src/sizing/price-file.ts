@@ -26,6 +26,7 @@ export function readPriceFile(path: string): Prices {
     for (const meter of meters) prices[meter] = { ...prices[meter], ...parsed.output[meter] }
     return prices
   } catch (error) {
-    throw new Error(`${path}: ${messageOf(error)}`)
+    const missing = (error as NodeJS.ErrnoException).code === 'ENOENT'
+    throw new Error(`${path}: ${missing ? 'no such file' : messageOf(error)}`)
   }
 }

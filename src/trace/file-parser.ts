@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from 'node:util'
 import { messageOf } from '../util/errors.ts'
 import type { ColumnNames } from './formats/columns.ts'
 import { detectFormat, explainUnknown } from './formats/detect.ts'
@@ -23,6 +24,8 @@ export interface Skipped {
 const MAX_TITLE_LINES = 20
 /** Trying every format on each line is slow, so a large file that is no log is given up early. */
 const MAX_UNKNOWN_LINES = 10_000
+/** Starts the colour codes in a log that was captured from a terminal. */
+const ESCAPE = '\x1b'
 
 /** Turns the lines of one file into records, finding the format on the way and counting what it skips. */
 export class FileParser {
@@ -75,8 +78,9 @@ export class FileParser {
   }
 
   #parseLine(raw: string): LogRecord | SkipReason | undefined {
+    const text = raw.includes(ESCAPE) ? stripVTControlCharacters(raw) : raw
     // Trimming drops a carriage return and a byte-order mark too. A leading tab is an empty cell, and stays.
-    const line = raw.startsWith('\t') ? raw.trimEnd() : raw.trim()
+    const line = text.startsWith('\t') ? text.trimEnd() : text.trim()
     if (line === '') return undefined
     this.#parse ??= this.#detect(line)
     const entry = this.#parse ? this.#parse(line) : 'not in the format of the log'
@@ -85,6 +89,8 @@ export class FileParser {
   }
 
   #detect(line: string): LineParser | undefined {
+    // In an array with an item a line, the last item has no comma and would pass for a log of one request.
+    if (line === '[') throw new Error(explainUnknown([line], this.#context.columns))
     const found = detectFormat(line, this.#context)
     if (!found) {
       if (this.#unknownLines.length <= MAX_TITLE_LINES) this.#unknownLines.push(line)

@@ -11,14 +11,15 @@ const PIECE_BYTES = 64 * 1024
 
 function decodeLines(bytes: Buffer): string[] {
   if (isUtf8(bytes)) return bytes.toString('utf8').split('\n')
-  // Replacement characters would make different URLs equal; Latin-1 keeps every byte apart.
+  // Replacement characters would make different URLs equal; Latin-1 keeps every byte apart. Each run is
+  // judged alone, so that a stray byte in a user agent does not change the URL beside it.
   return bytes
     .toString('latin1')
-    .split('\n')
-    .map((line) => {
-      const raw = Buffer.from(line, 'latin1')
-      return isUtf8(raw) ? raw.toString('utf8') : line
+    .replace(/[\x80-\xff]+/g, (run) => {
+      const raw = Buffer.from(run, 'latin1')
+      return isUtf8(raw) ? raw.toString('utf8') : run
     })
+    .split('\n')
 }
 
 /** Splits text into batches of lines. An over-long line is dropped as it arrives, never held. */

@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs'
-import { stat } from 'node:fs/promises'
+import { realpath, stat } from 'node:fs/promises'
 import { messageOf } from '../util/errors.ts'
 import { textBytes } from './bytes.ts'
 import { FileParser, type ParseOptions } from './file-parser.ts'
@@ -34,10 +34,15 @@ function failure(path: string, error: unknown): Error {
 }
 
 /** Undefined for a pipe, which has no length and can be read only once. */
-async function lengthOf(path: string): Promise<number | undefined> {
+async function lengthOf(path: string, seen: Set<string>): Promise<number | undefined> {
   if (path === STANDARD_INPUT) return undefined
   const stats = await stat(path).catch((error: unknown) => Promise.reject(failure(path, error)))
-  return stats.isFile() ? stats.size : undefined
+  if (!stats.isFile()) return undefined
+  // Overlapping globs do this, and every repeated request would count as a hit.
+  const file = await realpath(path)
+  if (seen.has(file)) throw new Error(`${path}: this file is named twice`)
+  seen.add(file)
+  return stats.size
 }
 
 /**
@@ -67,9 +72,10 @@ export class LogReader {
   /** Records in batches. Time never goes backwards. */
   async *batches(): AsyncGenerator<LogRecord[]> {
     const sources: Source<LogRecord>[] = []
+    const seen = new Set<string>()
     let totalBytes = 0
     for (const { path, parser } of this.#files) {
-      const length = await lengthOf(path)
+      const length = await lengthOf(path, seen)
       totalBytes += length ?? Number.NaN
       const deferred = length !== undefined && this.#files.length > MAX_FILES_OPENED_AT_ONCE
       const start = deferred ? await this.#startOf(path) : Number.NEGATIVE_INFINITY

@@ -34,6 +34,11 @@ export function logWarnings(summary: LogSummary): string[] {
       'The times are too small to be dates. They count as seconds unless --time-format says otherwise.',
     )
   }
+  if (summary.firstTime < EARLIEST_DATE_MS && summary.lastTime >= EARLIEST_DATE_MS) {
+    warnings.push(
+      'Some requests have a date and some have none, so their order and the time they span are wrong.',
+    )
+  }
   if (summary.formats.includes('squid')) {
     warnings.push('Squid cuts queries from URLs unless strip_query_terms is off, which overstates hit rates.')
   }

@@ -62,6 +62,15 @@ test('storage tiers and fixed costs decide the capacity', async () => {
   expect(await choice('--fixed-cost', '9')).toMatchObject({ capacity: 0, monthly: { total: 16 } })
 })
 
+test('the user is told how a cost column is read, and when the cache costs more than it saves', async () => {
+  const small = save('url,size,cost\n/a,10,2\n/a,10,2\n')
+  const text = await size(small)
+  expect(text).toContain('2 requests (20 B) for 1 object (10 B)')
+  expect(text).toContain('own cost counts as $1,')
+  expect(text).toContain('costs more than it saves')
+  expect(await size(small, '--cost-unit', '3')).not.toContain('costs more than it saves')
+})
+
 test('a price file changes only what it names', async () => {
   const prices = save('{"subscription": 7, "bytesStored": {"included": 0}}')
   const { bill, recommended } = await sizeJson(log, '--prices', prices, '--span', '30d')
@@ -96,6 +105,8 @@ test.each([
 test('what cannot be done is refused with its cause', async () => {
   await expect(size(log, '--curve', log)).rejects.toThrow('it is one of the inputs')
   await expect(size(log, '--html', `${folder}/none/size.html`)).rejects.toThrow('its folder does not exist')
+  await expect(size(log, '--html', `${folder}/x`, '--curve', `${folder}/./x`)).rejects.toThrow('same file')
+  await expect(size(log, '--prices', `${folder}/none.json`)).rejects.toThrow('none.json: no such file')
   await expect(size(save('url,size\n/a,1\n'), '--ttl', '1h')).rejects.toThrow('--ttl needs the time')
 })
 

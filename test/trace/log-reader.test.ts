@@ -6,7 +6,7 @@ import { LogReader } from '../../src/trace/log-reader.ts'
 import { ObjectIndex } from '../../src/trace/object-index.ts'
 import { logWarnings } from '../../src/trace/summary.ts'
 import { DISORDERED_WINDOW } from '../../src/trace/time-order.ts'
-import { dice, folder, read } from './helpers.ts'
+import { dice, folder, read, save } from './helpers.ts'
 
 const CLEAN = 'time,client,url,size\n1709647629,c1,/café,100\n1709647630.5,c2,/b,2000\n'
 const RECORDS = [
@@ -25,6 +25,7 @@ test.each(
     'in UTF-16': utf16(`\ufeff${CLEAN}`),
     'in gzipped big-endian UTF-16 with no mark': gzipSync(utf16(CLEAN).swap16()),
     'in Latin-1': Buffer.from(CLEAN, 'latin1'),
+    'with colour codes': CLEAN.replace(/^\d+/gm, '\x1b[32m$&\x1b[0m'),
     'with CRLF': CLEAN.replaceAll('\n', '\r\n'),
     'with CR': CLEAN.replaceAll('\n', '\r'),
     'with no last line end': CLEAN.trim(),
@@ -144,4 +145,34 @@ test('the object index agrees with a Map, and keeps the first size', () => {
   }
   expect(seen).toEqual({ wrong: 0, resized: index.resized })
   expect([...index.sizes]).toEqual([...plain.values()].map(({ size }) => size))
+})
+
+test('a stray byte elsewhere on a line leaves a UTF-8 URL as it is', async () => {
+  const log = Buffer.concat([Buffer.from('url,size,agent\n/café,1,'), Buffer.from([0xff, 10])])
+  expect((await read([log])).records).toMatchObject([{ url: '/café' }])
+})
+
+test('an empty last cell means the same after a tab as after a comma', async () => {
+  const { records } = await read(['url\tsize\n/a\t\n', 'url,size\n/a,\n'], { assumedSize: 7 })
+  expect(records.map(({ size }) => size)).toEqual([7, 7])
+})
+
+test.each([
+  ['[\n{"ClientRequestURI":"/"}\n]', 'this is a JSON array'],
+  ['[{"ClientRequestURI":"/"}]', 'this is a JSON array'],
+  ['{\n"ClientRequestURI":"/"\n}', 'over many lines'],
+  ['{"ClientRequestURI":"/",}', 'not valid JSON'],
+  ['{"url":"/","size":1}', 'neither Logpush nor Caddy'],
+])('the JSON %j is refused with its cause', async (content, cause) => {
+  await expect(read([content])).rejects.toThrow(cause)
+})
+
+test('a file that is named twice is refused, however it is spelt', async () => {
+  const log = new LogReader([save(CLEAN, 'twice.csv'), `${folder}/./twice.csv`])
+  await expect(Array.fromAsync(log.records())).rejects.toThrow('named twice')
+})
+
+test('mixing logs with and without dates is warned of', async () => {
+  const { summary } = await read([CLEAN, 'url,size\n/a,1\n'])
+  expect(logWarnings(summary)).toEqual([expect.stringContaining('some have none')])
 })

@@ -58,10 +58,9 @@ function parser(delimiter: string, header: string[], context: FormatContext): Li
     }
     // Extra cells mean an unquoted delimiter, which shifts the columns after it.
     const shifted = cells.length > width && cells.slice(width).some((cell) => cell !== '')
-    const entry =
-      shifted || cells.length <= Math.max(columns.url, columns.size)
-        ? 'wrong number of columns'
-        : readRow(cells, columns, context.readTime)
+    // Lines come trimmed, so empty cells at the end of a tab-separated row are gone.
+    const short = cells.length <= (delimiter === '\t' ? columns.url : Math.max(columns.url, columns.size))
+    const entry = shifted || short ? 'wrong number of columns' : readRow(cells, columns, context.readTime)
     const unreadable = typeof entry === 'string' || Number.isNaN(entry.time)
     return unreadable && line.startsWith('#') ? undefined : entry
   }

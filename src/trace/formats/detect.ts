@@ -3,7 +3,7 @@ import type { ColumnNames } from './columns.ts'
 import { combined } from './combined.ts'
 import { bestHeader, csv } from './csv.ts'
 import type { Format, FormatContext } from './format.ts'
-import { caddy, logpush } from './json.ts'
+import { caddy, explainJson, logpush } from './json.ts'
 import { squid } from './squid.ts'
 import { w3c } from './w3c.ts'
 
@@ -23,10 +23,12 @@ export function detectFormat(
 
 /** Says why a file that starts with these lines fits no format, and what to do about it. */
 export function explainUnknown(firstLines: string[], names: ColumnNames): string {
+  const aboutJson = explainJson(firstLines[0] ?? '')
+  if (aboutJson) return aboutJson
   const header = firstLines.map((line) => bestHeader(line, names)).find(({ known }) => known > 0)?.header
   const shown = (text: string): string =>
     JSON.stringify(text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}…` : text)
-  if (header && !firstLines[0]?.startsWith('{')) {
+  if (header) {
     const found = shown(header.join(', '))
     return `the header ${found} lacks a URL or a size column; name them with --columns url=NAME,size=NAME`
   }

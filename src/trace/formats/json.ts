@@ -1,3 +1,4 @@
+import { messageOf } from '../../util/errors.ts'
 import { readDecimal } from '../numbers.ts'
 import { joinUrl, type LogEntry, type SkipReason } from '../record.ts'
 import type { TimeReader } from '../time.ts'
@@ -19,6 +20,19 @@ function readObject(line: string): Fields | undefined {
   } catch {
     return undefined
   }
+}
+
+/** What is wrong with a first line that looks like JSON and fits no format. */
+export function explainJson(line: string): string | undefined {
+  if (/^\[\s*(\{|$)/.test(line)) return `this is a JSON array; pipe it in through "jq -c '.[]'"`
+  if (line === '{') return 'this JSON spreads an object over many lines; pipe it in through "jq -c ."'
+  if (!line.startsWith('{')) return undefined
+  try {
+    JSON.parse(line)
+  } catch (error) {
+    return `the first line is not valid JSON (${messageOf(error)})`
+  }
+  return 'this JSON has the fields of neither Logpush nor Caddy; convert it to CSV headed time,client,url,size'
 }
 
 function text(value: unknown): string {
