@@ -1,0 +1,128 @@
+import { entryNode } from '../lookup/entry.ts'
+import { type Demand, EDGE_LIMITS, Placement, placementPolicy } from '../placement/placement.ts'
+import { hashName } from '../util/hash.ts'
+import { LruStore } from './lru-store.ts'
+import { type Copy, footprintOf, type Served } from './origin.ts'
+import { PurgeView } from './purge-view.ts'
+import type { EdgeSite } from './scenario.ts'
+import type { Reply } from './shield.ts'
+import type { World } from './world.ts'
+
+const OFFERS_PER_EXCHANGE = 8
+
+/** One data centre, as a single isolate: a memory tier before the Cache API. */
+export class Edge {
+  readonly #world: World
+  readonly #site: EdgeSite
+  readonly #placement: Placement
+  readonly #memory = new Map<number, Copy>()
+  readonly #cache: LruStore
+  readonly #flights = new Map<number, Promise<Served>>()
+  readonly #purges: PurgeView
+  #hits = new Map<number, Demand>()
+  #offeredUpTo = 0
+
+  constructor(world: World, site: EdgeSite) {
+    const { settings, scenario } = world
+    this.#world = world
+    this.#site = site
+    this.#placement = new Placement(
+      placementPolicy(settings, scenario.edgesAlone ? 0 : settings.edge.memory),
+      EDGE_LIMITS,
+    )
+    this.#cache = new LruStore(scenario.edgeCapacity)
+    this.#purges = new PurgeView(world, () => this.#exchange())
+  }
+
+  async serve(id: number, page: number): Promise<Served> {
+    const { clock, scenario } = this.#world
+    this.#placement.reference(id, clock.now, 'reader')
+    const held = this.#memory.get(id) ?? this.#cache.get(id)
+    if (!scenario.edgesAlone && this.#purges.isOlderThan(0.5)) void this.#purges.refresh()
+    if (held && held.expiresAt > clock.now) {
+      if (!this.#memory.has(id)) this.#remember(held)
+      this.#countHit(held)
+      if (!scenario.edgesAlone && this.#purges.isOlderThan(1)) await this.#purges.refresh()
+      return { copy: held, source: 'edge' }
+    }
+    const flight = this.#flights.get(id)
+    if (flight !== undefined) {
+      const { copy } = await flight
+      this.#countHit(copy)
+      return { copy, source: 'collapsed' }
+    }
+    const fetching = this.#fetch(id, page, held)
+    this.#flights.set(id, fetching)
+    const served = await fetching
+    this.#flights.delete(id)
+    this.#cache.put(served.copy)
+    this.#remember(served.copy)
+    return served
+  }
+
+  async #fetch(id: number, page: number, held: Copy | undefined): Promise<Served> {
+    const world = this.#world
+    const { name, node } = this.#site
+    if (world.scenario.edgesAlone) {
+      const roundTrip = world.scenario.links.edge + world.toOrigin(node)
+      const copy = await world.across(roundTrip, () => world.origin.fetch(id, held, world.clock.now))
+      return { copy, source: 'origin' }
+    }
+    let asked = entryNode(world.settings, node, String(page), hashName(name))
+    let reply = await this.#ask(asked, 'home', id, held)
+    const wasRedirected = 'redirect' in reply
+    while ('redirect' in reply) {
+      world.tally.add('redirects')
+      asked = reply.redirect
+      reply = await this.#ask(asked, 'redirected', id, held)
+    }
+    world.tally.add('linkBytes', reply.copy.size)
+    return wasRedirected && reply.source === 'shield' ? { ...reply, source: 'neighbour' } : reply
+  }
+
+  #ask(node: string, role: 'home' | 'redirected', id: number, held: Copy | undefined): Promise<Reply> {
+    const world = this.#world
+    const roundTrip = world.scenario.links.edge + world.roundTrip(this.#site.node, node)
+    return world.across(roundTrip, () => world.shield(node).serve(id, role, undefined, held))
+  }
+
+  #remember(copy: Copy): void {
+    const evicted = this.#placement.admit(copy.id, footprintOf(copy), this.#world.clock.now)
+    for (const { id } of evicted ?? []) this.#memory.delete(id)
+    if (evicted) this.#memory.set(copy.id, copy)
+  }
+
+  #countHit(copy: Copy): void {
+    const { id } = copy
+    this.#hits.set(id, { id, count: (this.#hits.get(id)?.count ?? 0) + 1, size: footprintOf(copy) })
+  }
+
+  /** Reports the hits, and brings back offers and the time at which the home shield last read the purge log. */
+  async #exchange(): Promise<number> {
+    const world = this.#world
+    const home = world.shield(this.#site.node)
+    const hits = [...this.#hits.values()]
+    this.#hits = new Map()
+    const offered = await world.across(world.scenario.links.edge, async () => {
+      home.receiveDemand(hits, 'reader')
+      if (home.purges.isOlderThan(0.25)) await home.purges.refresh()
+      return [...home.offers].filter(([, number]) => number > this.#offeredUpTo).slice(0, OFFERS_PER_EXCHANGE)
+    })
+    for (const [id, number] of offered) {
+      this.#offeredUpTo = number
+      void this.#pull(id)
+    }
+    return home.purges.checkedAt
+  }
+
+  async #pull(id: number): Promise<void> {
+    const world = this.#world
+    if (((this.#memory.get(id) ?? this.#cache.get(id))?.expiresAt ?? 0) > world.clock.now) return
+    const home = world.shield(this.#site.node)
+    const copy = await world.across(world.scenario.links.edge, () => home.servePeer(id))
+    if (!copy) return
+    this.#cache.put(copy)
+    world.tally.add('offersPulled')
+    world.tally.add('linkBytes', copy.size)
+  }
+}

@@ -1,0 +1,32 @@
+import { type Copy, footprintOf } from './origin.ts'
+
+/** Stands for the Cache API, whose eviction Cloudflare does not document. */
+export class LruStore {
+  readonly #capacity: number
+  readonly #copies = new Map<number, Copy>()
+  /** A Map's iterator outlives changes, and unlike a new one need not skip the deleted entries. */
+  readonly #oldest = this.#copies.values()
+  #bytes = 0
+
+  constructor(capacity: number) {
+    this.#capacity = capacity
+  }
+
+  get(id: number): Copy | undefined {
+    const copy = this.#copies.get(id)
+    if (copy && this.#copies.delete(id)) this.#copies.set(id, copy)
+    return copy
+  }
+
+  put(copy: Copy): void {
+    this.#remove(this.#copies.get(copy.id))
+    if (footprintOf(copy) > this.#capacity) return
+    this.#copies.set(copy.id, copy)
+    this.#bytes += footprintOf(copy)
+    while (this.#bytes > this.#capacity) this.#remove(this.#oldest.next().value)
+  }
+
+  #remove(copy: Copy | undefined): void {
+    if (copy && this.#copies.delete(copy.id)) this.#bytes -= footprintOf(copy)
+  }
+}
