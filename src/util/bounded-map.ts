@@ -10,7 +10,8 @@ export class BoundedMap<Key, Value> extends Map<Key, Value> {
 
   override set(key: Key, value: Value): this {
     this.delete(key)
-    if (this.size >= this.#limit) this.delete(this.keys().next().value as Key)
-    return super.set(key, value)
+    super.set(key, value)
+    if (this.size > this.#limit) this.delete(this.keys().next().value as Key)
+    return this
   }
 }

@@ -3,11 +3,18 @@ import { concat, toBytes, toText, viewOf } from './bytes.ts'
 /** JSON followed by the raw contents of the typed arrays in it, which JSON would bloat. */
 export function pack(value: unknown): Uint8Array {
   const arrays: Uint8Array[] = []
+  let marker: object | undefined
   const json = toBytes(
-    JSON.stringify(value, (_, field: unknown) => {
-      if (!(field instanceof Uint8Array || field instanceof Float64Array)) return field
+    JSON.stringify(value, function (this: Record<string, unknown>, name: string, plain: unknown) {
+      // `plain` has been through `toJSON`, which turns a Node buffer into a list.
+      const field = this[name]
+      if (this !== marker && (name === '$u8' || name === '$f64')) {
+        throw new Error(`the name ${name} is reserved in a packed value`)
+      }
+      if (!(field instanceof Uint8Array || field instanceof Float64Array)) return plain
       arrays.push(new Uint8Array(field.buffer, field.byteOffset, field.byteLength))
-      return { [field instanceof Uint8Array ? '$u8' : '$f64']: field.byteLength }
+      marker = { [field instanceof Uint8Array ? '$u8' : '$f64']: field.byteLength }
+      return marker
     }),
   )
   const header = new Uint8Array(4)
@@ -16,13 +23,15 @@ export function pack(value: unknown): Uint8Array {
 }
 
 export function unpack(bytes: Uint8Array): unknown {
-  let offset = 4 + viewOf(bytes).getUint32(0)
+  let offset = 0
   const take = (length: number): Uint8Array => {
     offset += length
     if (offset > bytes.length) throw new Error('packed value is cut short')
-    return bytes.slice(offset - length, offset)
+    // A Node buffer's `slice` would not copy.
+    return new Uint8Array(bytes.subarray(offset - length, offset))
   }
-  return JSON.parse(toText(bytes.subarray(4, offset)), (_, field: { $u8?: number; $f64?: number } | null) => {
+  const json = toText(take(viewOf(take(4)).getUint32(0)))
+  return JSON.parse(json, (_, field: { $u8?: number; $f64?: number } | null) => {
     if (typeof field?.$u8 === 'number') return take(field.$u8)
     if (typeof field?.$f64 === 'number') return new Float64Array(take(field.$f64).buffer)
     return field
