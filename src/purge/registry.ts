@@ -48,8 +48,10 @@ export class Registry {
     if (!inBloom(generation.bits, urlId)) generation.urls++
     addToBloom(generation.bits, urlId)
     const skipped = this.#skipped.get(urlId)
+    // A fetch that began after the write leaves it remembered: a slower one from before may still end.
+    if (!skipped || skipped.at < sentAt) return undefined
     this.#skipped.delete(urlId)
-    return skipped && skipped.at >= sentAt ? skipped.selector : undefined
+    return skipped.selector
   }
 
   save(): SavedRegistry {

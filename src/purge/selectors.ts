@@ -10,6 +10,8 @@ export type Selector = string
 export const EVERYTHING: Selector = '*'
 
 const LONGEST_PLAIN = 200
+/** No URL may hold these as they are (RFC 3986, 2), but operators type them and some clients send them. */
+const NEEDS_ESCAPING = /[^\w.~:/?#[\]@!$&'()*+,;=%-]+/g
 
 function shortened(text: string): string {
   return text.length > LONGEST_PLAIN ? `#${fingerprint(text)}` : text
@@ -17,7 +19,9 @@ function shortened(text: string): string {
 
 /** Spellings that an origin takes for one URL have their own keys, but must be purged together. */
 export function canonical(address: string): string {
-  const plain = address.replace(/^([^/:]+)\.(?=[:/]|$)/, '$1')
+  const plain = address
+    .replace(/^[^/]+/, (host) => host.toLowerCase().replace(/\.(?=:|$)/, ''))
+    .replace(NEEDS_ESCAPING, (text) => encodeURIComponent(text.toWellFormed()))
   if (!plain.includes('%')) return plain
   return plain.replace(/%[0-9a-f]{2}/gi, (escaped) => {
     const character = String.fromCharCode(Number.parseInt(escaped.slice(1), 16))
@@ -34,7 +38,7 @@ export function byPrefix(prefix: string): Selector {
 }
 
 export function byHost(host: string): Selector {
-  return `h:${canonical(host.toLowerCase())}`
+  return `h:${canonical(host)}`
 }
 
 export function byTag(tag: string): Selector {
