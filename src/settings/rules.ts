@@ -1,6 +1,7 @@
 import type { HeaderReader } from '../http/headers.ts'
 import { type KeyPolicy, normaliseUrl } from '../http/key.ts'
 import type { StoragePolicy } from '../http/storability.ts'
+import { toText } from '../util/bytes.ts'
 import { matchesAnyGlob, matchesGlob } from '../util/glob.ts'
 import type { Rule } from './schema.ts'
 import type { Settings } from './settings.ts'
@@ -26,13 +27,10 @@ export type NoRoute = 'unknown-host' | 'path-escapes-origin'
 
 /** The segments that a server might see, once it has decoded the path and merged its slashes. */
 function decodedSegments(path: string): string[] {
-  const decoded = path.replace(/(%[0-9a-f]{2})+/gi, (escapes) => {
-    try {
-      return decodeURIComponent(escapes)
-    } catch {
-      return escapes
-    }
-  })
+  // Not `decodeURIComponent`: one byte that is not UTF-8 would hide the dots and slashes beside it.
+  const decoded = path.replace(/(%[0-9a-f]{2})+/gi, (escapes) =>
+    toText(Uint8Array.from(escapes.slice(1).split('%'), (hex) => Number.parseInt(hex, 16))),
+  )
   return decoded.split(/[/\\]+/)
 }
 
