@@ -7,6 +7,7 @@ export type Directives = ReadonlyMap<string, string>
 export const NO_DIRECTIVES: Directives = new Map()
 
 const LARGEST_DELTA_SECONDS = 2 ** 31
+const FORBIDDING = new Set(['private', 'no-store', 'no-cache'])
 const TAKES_SECONDS = new Set(['max-age', 's-maxage', 'stale-while-revalidate', 'stale-if-error'])
 
 export function parseCacheControl(value: string | null | undefined): Directives {
@@ -49,10 +50,14 @@ export interface Instructions {
 
 /** What a reply tells a CDN to do. */
 export function instructionsOf(headers: HeaderList): Instructions {
-  const targeted = parseTargeted(headerOf(headers, 'cdn-cache-control'))
+  const forCdns = headerOf(headers, 'cdn-cache-control')
+  const targeted = parseTargeted(forCdns)
   if (targeted) return { directives: targeted }
+  const general = parseCacheControl(headerOf(headers, 'cache-control'))
+  // A malformed field grants nothing, but a slip such as `Private` must not get a personal reply shared.
+  const forbidden = [...parseCacheControl(forCdns)].filter(([name]) => FORBIDDING.has(name))
   return {
-    directives: parseCacheControl(headerOf(headers, 'cache-control')),
+    directives: forbidden.length > 0 ? new Map([...general, ...forbidden]) : general,
     expires: headerOf(headers, 'expires'),
   }
 }

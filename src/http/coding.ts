@@ -24,9 +24,13 @@ export function accepts(acceptEncoding: string | null, coding: string): boolean 
   return wildcard
 }
 
+function codingsOf(headers: HeaderList): string[] {
+  return splitList(headerOf(headers, 'content-encoding')?.toLowerCase()).filter((name) => name !== 'identity')
+}
+
 /** The decoders, in order, that a client needs. None if it reads the body as it is, or we cannot either. */
 export function decodersFor(headers: HeaderList, acceptEncoding: string | null): Decoder[] {
-  const codings = splitList(headerOf(headers, 'content-encoding')?.toLowerCase())
+  const codings = codingsOf(headers)
   if (codings.every((coding) => accepts(acceptEncoding, coding))) return []
   const decoders = codings.flatMap((coding) => DECODERS.get(coding) ?? [])
   return decoders.length === codings.length ? decoders.reverse() : []
@@ -41,9 +45,8 @@ export function decodedHeaders(headers: HeaderList): HeaderList {
 
 /** A coded reply reaches clients in two forms, which caches below us must keep apart. */
 export function varyingOnCoding(headers: HeaderList): HeaderList {
-  const coding = headerOf(headers, 'content-encoding')
-  if (coding === undefined || !DECODERS.has(coding.toLowerCase())) return headers
+  if (decodersFor(headers, null).length === 0) return headers
   const vary = headerOf(headers, 'vary')
-  if (vary !== undefined && /accept-encoding|\*/i.test(vary)) return headers
+  if (splitList(vary).some((name) => /^(accept-encoding|\*)$/i.test(name))) return headers
   return withHeader(headers, 'vary', vary ? `${vary}, Accept-Encoding` : 'Accept-Encoding')
 }

@@ -19,7 +19,9 @@ export function parseHttpDate(text: string | null | undefined, now: number): num
     const parts = format.exec(lowered)?.groups
     if (!parts) continue
     const year = parts.year?.length === 2 ? fullYear(Number(parts.year), now) : Number(parts.year)
-    const midnight = new Date(Date.UTC(year, MONTHS.indexOf(parts.month ?? ''), Number(parts.day)))
+    // `Date.UTC` would move the year 0001 to 1901.
+    const midnight = new Date(0)
+    midnight.setUTCFullYear(year, MONTHS.indexOf(parts.month ?? ''), Number(parts.day))
     if (midnight.getUTCDate() !== Number(parts.day)) return undefined
     return (
       midnight.getTime() +

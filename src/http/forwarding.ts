@@ -43,7 +43,8 @@ export function loopToken(origin: string): string {
 }
 
 export function hasLooped(cdnLoop: string | null, origin: string): boolean {
-  return splitList(cdnLoop).some((member) => member.split(';', 1)[0]?.trim() === loopToken(origin))
+  // Split at every comma: a quote that a client left open would hide all the names after it.
+  return (cdnLoop ?? '').split(',').some((member) => member.split(';', 1)[0]?.trim() === loopToken(origin))
 }
 
 /** A client's headers as the origin gets them. */
@@ -75,12 +76,12 @@ export function upstreamUrl(publicUrl: string, origin: string): string {
 function publicLocation(location: string, publicUrl: string, origin: string): string {
   const base = new URL(origin)
   const target = URL.parse(location, upstreamUrl(publicUrl, origin))
-  if (!target || target.host !== base.host) return location
+  if (!target || target.host !== base.host || !/^https?:$/.test(target.protocol)) return location
   const prefix = base.pathname.replace(/\/$/, '')
   const absolute = /^([a-z][a-z0-9+.-]*:|\/\/)/i.test(location)
   if (!absolute && (prefix === '' || !location.startsWith('/'))) return location
-  const path = target.pathname.startsWith(`${prefix}/`)
-    ? target.pathname.slice(prefix.length)
+  const path = `${target.pathname}/`.startsWith(`${prefix}/`)
+    ? target.pathname.slice(prefix.length) || '/'
     : target.pathname
   const site = new URL(publicUrl)
   // An origin that moves a visitor to https keeps that effect; it never moves one off it.

@@ -64,6 +64,8 @@ export function useOf(copy: Copy, standing: Standing, wishes: Wishes, now: numbe
   const ttl = ttlOf(copy, standing, now)
   if (ttl > (wishes.minFresh ?? 0)) return 'fresh'
   if (wishes.noStale || wishes.minFresh !== undefined) return 'revalidate'
+  // A client that limits the age wants nothing stale, unless it says how stale (RFC 9111, 5.2.1.1).
+  if (wishes.maxAge !== undefined && wishes.maxStale === undefined) return 'revalidate'
   if (-ttl < copy.staleWhileRevalidate) return 'stale-while-revalidate'
   const tolerated = standing.kind === 'clean' && !copy.neverStale && copy.lifetime > 0
   return tolerated && -ttl < (wishes.maxStale ?? 0) ? 'max-stale' : 'revalidate'

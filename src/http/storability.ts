@@ -58,7 +58,8 @@ function prohibition(
 ): Refusal | undefined {
   const { directives } = told
   const mustUnderstand = directives.has('must-understand')
-  if (ABOUT_THE_REQUEST.has(head.status) || (mustUnderstand && !UNDERSTOOD.has(head.status))) return 'status'
+  if (head.status < 200 || ABOUT_THE_REQUEST.has(head.status)) return 'status'
+  if (mustUnderstand && !UNDERSTOOD.has(head.status)) return 'status'
   if (directives.has('no-store') && !mustUnderstand) return 'no-store'
   if (directives.has('private')) return 'private'
   if (headerOf(request, 'authorization') !== undefined && !allowsAuthorized(told)) return 'authorization'
