@@ -16,6 +16,8 @@ export interface SavedCounts {
   step: number
   stepMs: number
   clock: number
+  /** Saved, or each waking would allow a further full share of records. */
+  forgetAt: number
   ids: Float64Array
   records: Uint8Array
 }
@@ -34,12 +36,12 @@ export class ReferenceCounts {
     this.#unheldLimit = unheldLimit
     if (saved) {
       for (const [index, id] of saved.ids.entries()) this.#offsets.set(id, index * RECORD)
-      this.#records = new Uint32Array(saved.records.slice().buffer)
+      this.#records = new Uint32Array(new Uint8Array(saved.records).buffer)
       this.#step = saved.step
       this.#stepMs = saved.stepMs
       this.#clock = saved.clock
     }
-    this.#forgetAt = this.#offsets.size + unheldLimit
+    this.#forgetAt = saved?.forgetAt ?? unheldLimit
   }
 
   get size(): number {
@@ -98,8 +100,9 @@ export class ReferenceCounts {
       step: this.#step,
       stepMs: this.#stepMs,
       clock: this.#clock,
+      forgetAt: this.#forgetAt,
       ids: Float64Array.from(this.#offsets.keys()),
-      records: new Uint8Array(this.#records.buffer, 0, this.#offsets.size * RECORD * 4),
+      records: new Uint8Array(this.#records.slice(0, this.#offsets.size * RECORD).buffer),
     }
   }
 
