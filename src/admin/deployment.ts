@@ -1,0 +1,18 @@
+import type { Env } from '../links/env.ts'
+import type { Links } from '../links/links.ts'
+import type { View } from '../links/view.ts'
+import type { Context } from '../tier/ask.ts'
+import type { Store } from '../tier/surroundings.ts'
+
+/** What the admin routes reach, from the edge that serves them. */
+export interface Deployment {
+  env: Env
+  context: Context
+  /** The edge's own view. What a route absorbs into it holds at this edge at once. */
+  view: View
+  links: Links
+  colo: string
+  store: Store
+  /** Sends this edge's counts now, and brings its view up to date. */
+  exchange(): Promise<void>
+}

@@ -1,0 +1,37 @@
+import { MiB } from '../util/units.ts'
+
+/** A request that the runtime ends runs no clean-up, so a share that is not renewed lapses. */
+const LAPSES_AFTER_MS = 120_000
+
+/** Bounds the bytes that fills hold at once. */
+export class Budget {
+  readonly #limit: number
+  readonly #shares = new Map<symbol, { bytes: number; at: number }>()
+  #used = 0
+
+  constructor(limit: number) {
+    this.#limit = limit
+  }
+
+  /** Sets the owner's share, unless that would raise the total past the limit. */
+  claim(owner: symbol, bytes: number, now: number): boolean {
+    const growth = bytes - (this.#shares.get(owner)?.bytes ?? 0)
+    if (growth > 0 && this.#used + growth > this.#limit) {
+      for (const [other, { at }] of this.#shares) {
+        if (other !== owner && now - at > LAPSES_AFTER_MS) this.release(other)
+      }
+      if (this.#used + growth > this.#limit) return false
+    }
+    this.#used += growth
+    this.#shares.set(owner, { bytes, at: now })
+    return true
+  }
+
+  release(owner: symbol): void {
+    this.#used -= this.#shares.get(owner)?.bytes ?? 0
+    this.#shares.delete(owner)
+  }
+}
+
+/** An isolate has 128 MB for all its requests, and for all the Durable Objects that share it. */
+export const ISOLATE_BUDGET = new Budget(40 * MiB)

@@ -1,0 +1,124 @@
+import type { Span } from '../http/range.ts'
+import { ignore, within } from '../util/async.ts'
+import { concat, NO_BYTES } from '../util/bytes.ts'
+import { KiB } from '../util/units.ts'
+
+/** A body that is still arriving. `read` gives undefined at its end, and throws if it was cut short. */
+export interface Source {
+  read(): Promise<Uint8Array | undefined>
+  cancel(): void
+  /** The runtime's own stream while nothing has been read. Handing it on keeps the bytes out of JavaScript. */
+  native?: ReadableStream
+}
+
+export type Body = Uint8Array | Source
+
+const READ_BYTES = 128 * KiB
+
+export function discard(body: Body | undefined): void {
+  if (body && !(body instanceof Uint8Array)) body.cancel()
+}
+
+export function fromStream(stream: ReadableStream | null): Body {
+  if (!stream) return NO_BYTES
+  let reader: ReadableStreamBYOBReader | undefined
+  let buffer: ArrayBuffer | undefined
+  const source: Source = {
+    native: stream,
+    async read() {
+      source.native = undefined
+      reader ??= stream.getReader({ mode: 'byob' })
+      const { value, done } = await reader.read(new Uint8Array(buffer ?? new ArrayBuffer(READ_BYTES)))
+      buffer = value?.buffer
+      return done ? undefined : value.slice()
+    },
+    cancel: () => void (reader ?? stream).cancel().catch(ignore),
+  }
+  return source
+}
+
+/** `chunks`, then the rest of `source`. `pending` is a read of it that is already under way. */
+function prefixed(chunks: Uint8Array[], source?: Source, pending?: Promise<Uint8Array | undefined>): Source {
+  let waiting = pending
+  return {
+    async read() {
+      if (chunks.length > 0) return chunks.shift()
+      const next = waiting ?? source?.read()
+      waiting = undefined
+      return next
+    },
+    cancel: () => source?.cancel(),
+  }
+}
+
+export function sourceOf(body: Body): Source {
+  return body instanceof Uint8Array ? prefixed(body.length > 0 ? [body] : []) : body
+}
+
+/** What a Response takes. Only a body of known length gets a Content-Length. */
+export function toBodyInit(body: Body, size?: number): Uint8Array | ReadableStream {
+  if (body instanceof Uint8Array) return body
+  if (body.native) return body.native
+  return new ReadableStream(
+    {
+      expectedLength: size,
+      async pull(controller) {
+        const chunk = await body.read()
+        if (chunk) controller.enqueue(chunk)
+        else controller.close()
+      },
+      cancel: () => body.cancel(),
+    },
+    { highWaterMark: 0 },
+  )
+}
+
+/** The whole body if it ends within `limit` bytes and `ms`; otherwise a source that lacks nothing. */
+export async function gather(body: Body, limit: number, ms: number): Promise<Body> {
+  if (body instanceof Uint8Array) return body
+  const chunks: Uint8Array[] = []
+  const deadline = Date.now() + ms
+  for (let size = 0; size <= limit; ) {
+    const pending = body.read()
+    const next = await within(
+      Math.max(0, deadline - Date.now()),
+      pending.then((chunk) => ({ chunk })),
+    )
+    if (!next) return prefixed(chunks, body, pending)
+    if (!next.chunk) return concat(chunks)
+    chunks.push(next.chunk)
+    size += next.chunk.length
+  }
+  return prefixed(chunks, body)
+}
+
+export function cut(body: Body, { start, end }: Span): Body {
+  if (body instanceof Uint8Array) return body.subarray(start, end)
+  let position = 0
+  return {
+    async read() {
+      while (position < end) {
+        const chunk = await body.read()
+        if (!chunk) throw new Error('the body ended before its range did')
+        const part = chunk.subarray(Math.max(0, start - position), end - position)
+        position += chunk.length
+        if (position >= end) body.cancel()
+        if (part.length > 0) return part
+      }
+      return undefined
+    },
+    cancel: () => body.cancel(),
+  }
+}
+
+/** Tells `seen` the length of each chunk that passes. */
+export function metered(source: Source, seen: (bytes: number) => void): Source {
+  return {
+    async read() {
+      const chunk = await source.read()
+      if (chunk) seen(chunk.length)
+      return chunk
+    },
+    cancel: () => source.cancel(),
+  }
+}

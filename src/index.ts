@@ -1,0 +1,78 @@
+import { WorkerEntrypoint } from 'cloudflare:workers'
+import { handleAdmin } from './admin/app.ts'
+import { Edge } from './edge/edge.ts'
+import { siteOf } from './edge/supplier.ts'
+import type { Env } from './links/env.ts'
+import { runScheduled } from './scheduler/scheduled.ts'
+import type { Context } from './tier/ask.ts'
+
+export { Control } from './control/control.ts'
+export { PurgeLogObject as PurgeLog } from './control/purge-log.ts'
+export { Directory } from './directory/directory.ts'
+export type { Env as ShoalEnv } from './links/env.ts'
+export type { SettingsInput as ShoalSettings } from './settings/schema.ts'
+export { parseSettings as checkSettings } from './settings/settings.ts'
+export { Shield } from './shield/shield.ts'
+
+/** An isolate that outlives a change of its variables gets a new `env`, and with it a new edge. */
+const edges = new WeakMap<Env, Edge>()
+
+function isAdmin(url: string, prefix: string): boolean {
+  const path = url.indexOf('/', 8)
+  return (
+    url.startsWith(prefix, path) ||
+    (url.length - path === prefix.length - 1 && prefix.startsWith(url.slice(path)))
+  )
+}
+
+/** The Worker's handlers. Export it as the default, or call `fetch` from a route of your own. */
+export const shoal = {
+  fetch(request: Request, env: Env, context: Context): Promise<Response> {
+    let edge = edges.get(env)
+    if (!edge) {
+      edge = new Edge(env, siteOf(request))
+      edges.set(env, edge)
+    }
+    const { parts, supplier, exchange } = edge
+    const { view, links } = parts
+    if (!isAdmin(request.url, view.settings.admin.prefix)) return edge.handle(request, context)
+    const { colo } = siteOf(request)
+    const deployment = {
+      env,
+      context,
+      view,
+      links,
+      colo,
+      store: supplier.store,
+      exchange: () => exchange.now(context),
+    }
+    return handleAdmin(request, deployment)
+  },
+
+  scheduled(_controller: ScheduledController, env: Env): Promise<void> {
+    return runScheduled(env)
+  },
+}
+
+export interface App<Bindings> {
+  fetch(request: Request, env: Bindings, context: ExecutionContext): Response | Promise<Response>
+}
+
+/**
+ * Makes a Worker's own routes the origin. Export the result, and set `origin` to `binding:` and its name.
+ *
+ * @example
+ * export const Site = originOf(app) // origin = "binding:Site"
+ */
+export function originOf<Bindings>(
+  app: App<Bindings>,
+): new (
+  context: ExecutionContext,
+  env: Bindings,
+) => WorkerEntrypoint<Bindings> {
+  return class extends WorkerEntrypoint<Bindings> {
+    override fetch(request: Request): Response | Promise<Response> {
+      return app.fetch(request, this.env, this.ctx)
+    }
+  }
+}

@@ -1,0 +1,70 @@
+import { idOf } from '../http/key.ts'
+import { ttlOf } from '../http/reuse.ts'
+import type { EdgeReport, Inspection, TopObject } from '../links/api.ts'
+import { KeySample, type SavedSample } from '../stats/key-sample.ts'
+import { BoundedMap } from '../util/bounded-map.ts'
+import type { Parts } from './parts.ts'
+
+const TOP_OBJECTS = 20
+const REMEMBERED_URLS = 128
+
+export interface SavedReadings {
+  sample: SavedSample
+  urls: EdgeReport['urls']
+}
+
+/** What a shield can tell an operator about its objects. */
+export class Readings {
+  readonly sample: KeySample
+  readonly #parts: Parts
+  /** Names for objects that are popular at the edges without being held here. */
+  readonly #urls: BoundedMap<number, string>
+
+  constructor(parts: Parts, saved?: SavedReadings) {
+    this.#parts = parts
+    this.sample = new KeySample(saved?.sample)
+    this.#urls = new BoundedMap(REMEMBERED_URLS, saved?.urls)
+  }
+
+  learn(urls: EdgeReport['urls']): void {
+    for (const [id, url] of urls) this.#urls.set(id, url)
+  }
+
+  top(): TopObject[] {
+    const { store } = this.#parts
+    const { counts } = store.placement
+    store.placement.countOf(0, Date.now())
+    const nameable = [...counts.ids()].filter((id) => store.placement.holds(id) || this.#urls.has(id))
+    return nameable
+      .map((id) => ({ id, demand: counts.get(id, 'local') }))
+      .filter(({ demand }) => demand > 0)
+      .sort((a, b) => b.demand - a.demand)
+      .slice(0, TOP_OBJECTS)
+      .flatMap(({ id, demand }) => {
+        const [head] = store.heads(id)
+        const url = head?.url ?? this.#urls.get(id)
+        const size = head?.size ?? counts.get(id, 'size')
+        return url === undefined ? [] : [{ url, demand, size, held: head !== undefined }]
+      })
+  }
+
+  inspect(key: string): Inspection {
+    const { store, view } = this.#parts
+    const [id, now] = [idOf(key), Date.now()]
+    const copies = store.heads(id).map((copy) => {
+      const { status, size, slice, vary, variant, tags, bodyId, lifetime } = copy
+      const standing = view.log.standingOf(copy)
+      const times = { lifetime, age: now - copy.bornAt, ttl: ttlOf(copy, standing, now) }
+      return { status, size, slice, vary, variant, tags, bodyId, ...times, standing: standing.kind }
+    })
+    return {
+      count: store.placement.countOf(id, now),
+      demand: store.placement.counts.get(id, 'local'),
+      copies,
+    }
+  }
+
+  save(): SavedReadings {
+    return { sample: this.sample.save(), urls: [...this.#urls] }
+  }
+}

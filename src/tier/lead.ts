@@ -1,0 +1,74 @@
+import type { Copy } from '../http/copy.ts'
+import { type CopyReply, discardReply, type Reply, statusOf } from './ask.ts'
+import { restamped, startFill } from './fill.ts'
+import { type Flight, land } from './flights.ts'
+import { hasCredentials, isAlwaysRevalidated, type Marks, markOf } from './marks.ts'
+import { troubleIn, type Visit } from './visit.ts'
+
+export interface Led {
+  reply: Reply
+  /** Settles when the flight may end. */
+  done?: Promise<unknown>
+}
+
+/** The copy to revalidate: our own, or else the asker's if we would not store a whole reply anyway. */
+function basisOf(visit: Visit): Copy | undefined {
+  const { ask, around, copy } = visit
+  if (copy || !ask.held) return copy
+  return visit.standingOf(ask.held).kind === 'purged' || around.store.wants(ask, ask.held)
+    ? undefined
+    : ask.held
+}
+
+function withCopy(visit: Visit, flight: Flight, marks: Marks, reply: CopyReply, mayKeep: boolean): Led {
+  const { ask, around } = visit
+  const copy = restamped(reply.copy, around)
+  const before = visit.copy
+  const unchanged = before?.bodyId === copy.bodyId
+  const body = reply.body ?? (unchanged ? visit.take()?.body : undefined)
+  const standing = visit.standingOf(copy)
+  const isNews = !before || copy.bornAt > before.bornAt || copy.seq > before.seq || !unchanged
+  const isWorthWriting = isNews && !(unchanged && isAlwaysRevalidated(copy) && isAlwaysRevalidated(before))
+  const stored =
+    body && mayKeep && isWorthWriting && standing.kind !== 'purged' && around.store.wants(ask, copy)
+  // A stored copy takes the old one's place by itself, and removing that first could race with it.
+  const isReplaced = stored && before?.key === copy.key && before.variant === copy.variant
+  if (before && !unchanged && !isReplaced) visit.drop()
+  visit.release()
+  const fill = body && startFill(around, ask, copy, body, stored === true)
+  if (isAlwaysRevalidated(copy)) land(flight, { kind: 'pass', mark: 'direct', trail: [] })
+  else land(flight, { kind: 'shared', copy, open: async () => fill?.open() })
+  const hop = visit.forwarded({ fwdStatus: reply.body ? undefined : 304, stored })
+  const done = fill?.done.then((end) => end === 'too-large' && marks.set(ask, 'direct', Date.now()))
+  return { reply: { ...reply, copy, body: fill?.body, trail: [...reply.trail, hop] }, done }
+}
+
+/** Fetches from upstream for a flight, and lands it. */
+export async function lead(visit: Visit, flight: Flight, marks: Marks, direct: boolean): Promise<Led> {
+  const { ask, around, context } = visit
+  const { reply, keep } = await around.upstream(
+    { ...ask, seq: flight.seq, held: basisOf(visit) },
+    direct,
+    context,
+  )
+  const status = statusOf(reply)
+  const mark = markOf(reply, ask, Date.now())
+  const trouble = troubleIn(reply)
+  const standIn = visit.standIn(trouble, reply.trail, status)
+  if (reply.kind === 'copy' && !standIn) {
+    marks.set(ask, mark, Date.now())
+    return withCopy(visit, flight, marks, reply, keep)
+  }
+  if (mark || standIn) land(flight, { kind: 'pass', mark: mark ?? 'alone', status: status ?? 523, trail: [] })
+  // A background fetch refuses stale copies, so a reader may succeed where it failed.
+  else if (reply.kind === 'redirect' || (reply.kind === 'failure' && !ask.background)) land(flight, reply)
+  if (standIn) {
+    discardReply(reply)
+    return { reply: standIn }
+  }
+  if (mark && !(trouble && ask.background)) marks.set(ask, mark, Date.now())
+  // What the origin tells one signed-in reader says nothing of the copy that the others share.
+  if (reply.kind === 'private' && mark !== 'alone' && !hasCredentials(ask)) visit.drop()
+  const detail = reply.kind === 'private' ? reply.refusal : undefined
+  return { reply: { ...reply, trail: [...reply.trail, visit.forwarded({ detail })] } }
+}
