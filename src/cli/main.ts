@@ -9,6 +9,7 @@ interface Entry {
 }
 
 const COMMANDS: Record<string, Entry> = {
+  dev: { summary: 'Run the whole fleet on this machine', load: () => import('./dev.ts') },
   size: {
     summary: 'Hit curves and the cheapest capacity for an access log',
     load: () => import('./size.ts'),

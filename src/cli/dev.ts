@@ -1,0 +1,111 @@
+import { startDemoSite } from '../fleet/demo-site.ts'
+import { startDemoTraffic } from '../fleet/demo-traffic.ts'
+import { type Fleet, startFleet } from '../fleet/fleet.ts'
+import { integerArgument, readArguments, sizeArgument } from './command.ts'
+import { readSettingsFile, withAssignments } from './settings-file.ts'
+import { printable } from './terminal.ts'
+
+export const help = `Usage: shoal dev [options]
+
+Runs edges, shields and directories on 127.0.0.1 until it is interrupted.
+
+  --origin URL          The site to cache. Without one, a built-in demo site with demo traffic
+  --port N              8787 by default; 0 takes any free port
+  --set KEY=VALUE       Changes one setting, such as lookup=hierarchy. May be repeated
+  --config FILE         Takes [vars.SHOAL] from this file instead of ./wrangler.toml
+  --main FILE           Runs a Worker of your own that uses Shoal as a library
+  --edge-capacity SIZE  Each edge's Cache API evicts by LRU past this size
+  --state DIR           Keeps what is stored from one start to the next
+  --distance            Makes calls take as long as geography suggests
+  --json                Prints one line of JSON when ready, and sends no demo traffic
+
+The admin token is SHOAL_ADMIN_TOKEN if that is set, and otherwise a new one.
+
+Example:
+  shoal dev --origin http://127.0.0.1:3000 --set shield.capacity=64MiB`
+
+const OPTIONS = {
+  origin: { type: 'string' },
+  port: { type: 'string', default: '8787' },
+  set: { type: 'string', multiple: true },
+  config: { type: 'string' },
+  main: { type: 'string' },
+  'edge-capacity': { type: 'string' },
+  state: { type: 'string' },
+  distance: { type: 'boolean' },
+  json: { type: 'boolean' },
+} as const
+
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
+/** A runtime error can repeat for every request, and must not bury the rest. */
+const LOG_LINES_PER_SECOND = 5
+
+function greeting({ url, adminUrl, adminToken, edges }: Fleet, origin: string): string {
+  const [near] = edges
+  const other = edges.find(({ node }) => node !== near?.node) ?? near
+  return `Shoal is serving ${origin} at ${url}, from ${edges.length} edges.
+
+Watch Cache-Status change as you run these:
+  curl -sI ${url}/
+  curl -sI ${url}/
+  curl -sI ${url}/ -H 'Shoal-Colo: ${other?.colo}'
+  curl -s ${adminUrl}stats -H 'Authorization: Bearer ${adminToken}'
+
+Dashboard: ${adminUrl}#token=${encodeURIComponent(adminToken)}
+Press Ctrl-C to stop.`
+}
+
+function throttledLog(): (line: string) => void {
+  let [second, lines] = [0, 0]
+  return (line) => {
+    const now = Math.floor(Date.now() / 1000)
+    lines = now === second ? lines + 1 : 1
+    second = now
+    if (lines <= LOG_LINES_PER_SECOND) console.error(printable(line.split('\n', 1)[0] ?? ''))
+  }
+}
+
+/** Miniflare's own handlers would exit at once, without letting the objects' storage close. */
+function interruption(): Promise<void> {
+  return new Promise((resolve) => {
+    for (const signal of SIGNALS) process.removeAllListeners(signal).on(signal, () => resolve())
+  })
+}
+
+export async function run(args: string[]): Promise<void> {
+  const { values } = readArguments(args, OPTIONS, false)
+  const port = integerArgument('--port', values.port, 0, 65_535)
+  const capacity = values['edge-capacity']
+  const edgeCapacity = capacity === undefined ? undefined : sizeArgument('--edge-capacity', capacity)
+  const settings = withAssignments(readSettingsFile(values.config), values.set)
+  const isNamed = values.config ?? values.main ?? withAssignments({}, values.set).origin
+  const demo = values.origin === undefined && isNamed === undefined ? await startDemoSite() : undefined
+  try {
+    settings.origin = values.origin ?? demo?.url ?? settings.origin
+    const { state, main, distance } = values
+    const adminToken = process.env.SHOAL_ADMIN_TOKEN || undefined
+    const log = throttledLog()
+    const fleet = await startFleet({
+      settings,
+      port,
+      edgeCapacity,
+      state,
+      main,
+      distance,
+      adminToken,
+      log,
+      cron: true,
+    })
+    const interrupted = interruption()
+    const { url, root, edges } = fleet
+    if (values.json) console.log(JSON.stringify({ url, adminToken: fleet.adminToken, root, edges }))
+    else
+      console.log(greeting(fleet, demo ? 'a demo site' : printable(String(settings.origin ?? 'its hosts'))))
+    const stopTraffic = demo && !values.json ? startDemoTraffic(fleet) : undefined
+    await interrupted
+    stopTraffic?.()
+    await fleet.stop()
+  } finally {
+    demo?.stop()
+  }
+}

@@ -1,0 +1,40 @@
+import { env } from 'cloudflare:workers'
+import { type Coordinates, roundTripBetween } from '../lookup/topology.ts'
+import { sleep } from '../util/async.ts'
+import { hashName } from '../util/hash.ts'
+import { seededRandom } from '../util/random.ts'
+import { CALM, type Conditions, type Identity, type Meter } from './protocol.ts'
+
+export const identity = (env as { FLEET: Identity }).FLEET
+
+/** The switches of this isolate, and what it has counted. */
+export const isolate = { conditions: CALM, random: seededRandom(CALM.seed), meter: {} as Meter }
+
+export function setConditions(conditions: Conditions): void {
+  if (conditions.seed !== isolate.conditions.seed) {
+    isolate.random = seededRandom(conditions.seed + hashName(JSON.stringify(identity.place)))
+  }
+  isolate.conditions = conditions
+}
+
+export function tick(name: string): void {
+  isolate.meter[name] = (isolate.meter[name] ?? 0) + 1
+}
+
+export function peak(name: string, value: number): void {
+  isolate.meter[`most ${name}`] = Math.max(isolate.meter[`most ${name}`] ?? 0, value)
+}
+
+export async function travel(from: Coordinates, to: Coordinates | undefined): Promise<void> {
+  if (isolate.conditions.distance && to) await sleep(roundTripBetween(from, to))
+}
+
+export function patchClockAndFetch(): void {
+  const [realNow, realFetch] = [Date.now, globalThis.fetch]
+  Date.now = () => realNow() + isolate.conditions.clockOffset
+  globalThis.fetch = async (input, init) => {
+    tick('fetch')
+    await travel(identity.place, identity.places['the origin'])
+    return realFetch(input, init)
+  }
+}

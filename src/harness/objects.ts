@@ -1,0 +1,43 @@
+import type { DurableObject } from 'cloudflare:workers'
+import type { Env } from '../links/env.ts'
+import { identity, isolate, peak, tick } from './isolate.ts'
+import { harnessed, placeOfObject } from './namespaces.ts'
+
+export type ObjectClass = new (state: DurableObjectState, env: Env) => DurableObject<Env>
+
+function bytesOf(parameter: unknown): number {
+  if (typeof parameter === 'string') return new TextEncoder().encode(parameter).length
+  return ArrayBuffer.isView(parameter) ? parameter.byteLength : 8
+}
+
+function watch({ storage }: DurableObjectState): void {
+  const { sql } = storage
+  const [setAlarm, exec] = [storage.setAlarm.bind(storage), sql.exec.bind(sql)]
+  storage.setAlarm = (time) => {
+    tick('alarm')
+    return setAlarm(Number(time) - isolate.conditions.clockOffset)
+  }
+  sql.exec = (query, ...parameters) => {
+    peak('sql parameters', parameters.length)
+    peak('sql statement bytes', query.length)
+    peak(
+      'sql row bytes',
+      parameters.reduce((sum: number, parameter) => sum + bytesOf(parameter), 0),
+    )
+    return exec(query, ...parameters)
+  }
+}
+
+/** One of the product's Durable Objects, with metered storage and a way to lose its memory. */
+export function harnessedClass(Base: ObjectClass): ObjectClass {
+  return class extends Base {
+    constructor(state: DurableObjectState, env: Env) {
+      watch(state)
+      super(state, harnessed(env, placeOfObject(state.id.name ?? '') ?? identity.place))
+    }
+
+    crash(): void {
+      this.ctx.abort('injected crash')
+    }
+  }
+}
