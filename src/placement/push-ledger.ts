@@ -58,6 +58,7 @@ export class PushLedger {
   nominate(counts: ReferenceCounts, limit: number): number[] {
     const totals = this.#totals
     const since = totals.roundClock <= counts.clock ? totals.roundClock : 0
+    if (since === counts.clock) return []
     totals.roundClock = counts.clock
     totals.objects *= KEPT_EACH_ROUND
     totals.bytes *= KEPT_EACH_ROUND

@@ -7,7 +7,7 @@ import {
 } from '../lookup/topology.ts'
 import type { Settings } from '../settings/settings.ts'
 import { hashName, rehash } from '../util/hash.ts'
-import { MiB } from '../util/units.ts'
+import { KiB, MiB } from '../util/units.ts'
 
 /** What one shield knows of an object that some node's readers asked for since the last round. */
 export interface Sighting {
@@ -55,13 +55,18 @@ export const ORDERS_PER_SHIELD = 128
 
 const POPULAR_NODES = 2
 const POPULAR_REQUESTS = 4
+/**
+ * A push saves a node one hop, while what it displaces may be the only copy anywhere. So an object
+ * displaces others, and is offered to edges, only with a request in the window for this much of its size.
+ */
+const BYTES_EARNED_BY_A_REQUEST = KiB
 const REFRESH_REQUESTS = 8
 /** Rounds do not start on the second. */
 const REFRESH_HORIZON_MS = ROUND_INTERVAL_MS * 1.25
 
 type Pull = Extract<Order, { kind: 'pull' }>
 type Held = NonNullable<Sighting['copy']>
-type Place = ShieldNode & Omit<Sighting, 'id'>
+type Place = ShieldNode & Omit<Sighting, 'id'> & Pick<Survey, 'appetite'>
 
 function sumDemand(places: readonly Place[]): number {
   return places.reduce((sum, place) => sum + place.demand, 0)
@@ -100,23 +105,28 @@ function ordersFor(id: number, places: Place[], { push, topology }: Settings, no
   const total = sumDemand(places)
   const asking = places.filter((place) => place.demand > 0).length
   const isPopular = push.popular && asking >= POPULAR_NODES && total >= POPULAR_REQUESTS
+  const hasEarnedRoom = total * BYTES_EARNED_BY_A_REQUEST >= newest.size
   const shared = push.shared === 'off' ? [] : sharedTargets(id, places, topology, push.shared)
   const reasonFor = (place: Place): PushReason | undefined => {
     const { copy } = place
     if (push.onUpdate && copy && copy.version !== newest.version && copy.bornAt < newest.bornAt)
       return 'update'
     if (copy?.fresh) return undefined
+    // A node that asked and has no copy has judged the object already, and one that backs off has no room.
+    if (!hasEarnedRoom && !copy && (place.demand > 0 || place.appetite < 1)) return undefined
     if (isPopular) return 'popular'
     return shared.includes(place) ? 'shared' : undefined
   }
   for (const place of places) {
     const reason = reasonFor(place)
     const from = nearestTo(place, sources)?.name
-    // A node that has asked has its own count. One that has not is expected to be an average node.
-    const expected = place.demand > 0 ? place.demand : total / places.length
+    // A node that has asked has its own count. One that has not is expected to be an average node,
+    // or else nothing is expected, which admits the object to free room only.
+    const expected = place.demand || (hasEarnedRoom ? total / places.length : 0)
     if (reason && from)
       orders.push({ kind: 'pull', to: place.name, id, reason, from, size: newest.size, expected })
-    else if (isPopular && place.copy?.fresh) orders.push({ kind: 'offer', to: place.name, id })
+    else if (isPopular && hasEarnedRoom && place.copy?.fresh)
+      orders.push({ kind: 'offer', to: place.name, id })
   }
   return orders
 }
@@ -126,7 +136,7 @@ function withinBudget(pulls: Pull[], surveys: Survey[], topology: Topology, limi
   const nodes = new Map(topology.nodes.map((node) => [node.name, node]))
   const worth = (pull: Pull): number => {
     const [to, from] = [nodes.get(pull.to), nodes.get(pull.from)]
-    return to && from ? (pull.expected * roundTripBetween(to, from)) / pull.size : 0
+    return to && from ? ((pull.expected || 1 / nodes.size) * roundTripBetween(to, from)) / pull.size : 0
   }
   const room = new Map(
     surveys.map(({ node, appetite }) => {
@@ -152,7 +162,12 @@ export function planPush(surveys: Survey[], settings: Settings, limits: RoundLim
   const known = settings.topology.nodes.flatMap((node) => {
     const survey = surveys.find((candidate) => candidate.node === node.name)
     return survey
-      ? [{ node, seen: new Map(survey.sightings.map((sighting) => [sighting.id, sighting])) }]
+      ? [
+          {
+            node: { ...node, appetite: survey.appetite },
+            seen: new Map(survey.sightings.map((sighting) => [sighting.id, sighting])),
+          },
+        ]
       : []
   })
   const ids = new Set(known.flatMap(({ seen }) => [...seen.keys()]))

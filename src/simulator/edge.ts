@@ -1,19 +1,23 @@
 import { entryNode } from '../lookup/entry.ts'
 import { type Demand, EDGE_LIMITS, Placement, placementPolicy } from '../placement/placement.ts'
 import { hashName } from '../util/hash.ts'
+import { MiB } from '../util/units.ts'
 import { LruStore } from './lru-store.ts'
-import { type Copy, footprintOf, type Served } from './origin.ts'
+import { type Copy, footprintOf, OVERHEAD_BYTES, type Served } from './origin.ts'
 import { PurgeView } from './purge-view.ts'
 import type { EdgeSite } from './scenario.ts'
 import type { Reply } from './shield.ts'
 import type { World } from './world.ts'
 
 const OFFERS_PER_EXCHANGE = 8
+const LONGEST_EXCHANGE_INTERVAL_MS = 10_000
+const LARGEST_IN_MEMORY = MiB
 
 /** One data centre, as a single isolate: a memory tier before the Cache API. */
 export class Edge {
   readonly #world: World
   readonly #site: EdgeSite
+  readonly #hasMemory: boolean
   readonly #placement: Placement
   readonly #memory = new Map<number, Copy>()
   readonly #cache: LruStore
@@ -21,28 +25,30 @@ export class Edge {
   readonly #purges: PurgeView
   #hits = new Map<number, Demand>()
   #offeredUpTo = 0
+  #exchangedAt = -Infinity
+  #plannedFor = -Infinity
 
   constructor(world: World, site: EdgeSite) {
     const { settings, scenario } = world
     this.#world = world
     this.#site = site
-    this.#placement = new Placement(
-      placementPolicy(settings, scenario.edgesAlone ? 0 : settings.edge.memory),
-      EDGE_LIMITS,
-    )
+    this.#hasMemory = !scenario.edgesAlone && settings.edge.memory > 0
+    this.#placement = new Placement(placementPolicy(settings, settings.edge.memory), EDGE_LIMITS)
     this.#cache = new LruStore(scenario.edgeCapacity)
     this.#purges = new PurgeView(world, () => this.#exchange())
   }
 
   async serve(id: number, page: number): Promise<Served> {
     const { clock, scenario } = this.#world
-    this.#placement.reference(id, clock.now, 'reader')
+    if (!scenario.edgesAlone) {
+      if (this.#purges.isOlderThan(1)) await this.#purges.refresh()
+      this.#planExchange()
+    }
+    if (this.#hasMemory) this.#placement.reference(id, clock.now, 'reader')
     const held = this.#memory.get(id) ?? this.#cache.get(id)
-    if (!scenario.edgesAlone && this.#purges.isOlderThan(0.5)) void this.#purges.refresh()
     if (held && held.expiresAt > clock.now) {
       if (!this.#memory.has(id)) this.#remember(held)
       this.#countHit(held)
-      if (!scenario.edgesAlone && this.#purges.isOlderThan(1)) await this.#purges.refresh()
       return { copy: held, source: 'edge' }
     }
     const flight = this.#flights.get(id)
@@ -87,7 +93,9 @@ export class Edge {
   }
 
   #remember(copy: Copy): void {
-    const evicted = this.#placement.admit(copy.id, footprintOf(copy), this.#world.clock.now)
+    if (!this.#hasMemory || copy.size > LARGEST_IN_MEMORY) return
+    // In memory the headers are held twice, as data and rendered.
+    const evicted = this.#placement.admit(copy.id, footprintOf(copy) + OVERHEAD_BYTES, this.#world.clock.now)
     for (const { id } of evicted ?? []) this.#memory.delete(id)
     if (evicted) this.#memory.set(copy.id, copy)
   }
@@ -97,19 +105,28 @@ export class Edge {
     this.#hits.set(id, { id, count: (this.#hits.get(id)?.count ?? 0) + 1, size: footprintOf(copy) })
   }
 
+  #planExchange(): void {
+    const { clock, settings } = this.#world
+    if (clock.now < this.#plannedFor) return
+    const interval = Math.min(settings.purge.maxLag / 2, LONGEST_EXCHANGE_INTERVAL_MS)
+    this.#plannedFor = Math.max(this.#exchangedAt + interval, clock.now + interval / 10)
+    clock.at(this.#plannedFor, () => void this.#purges.refresh())
+  }
+
   /** Reports the hits, and brings back offers and the time at which the home shield last read the purge log. */
   async #exchange(): Promise<number> {
     const world = this.#world
     const home = world.shield(this.#site.node)
     const hits = [...this.#hits.values()]
     this.#hits = new Map()
+    this.#exchangedAt = world.clock.now
     const offered = await world.across(world.scenario.links.edge, async () => {
       home.receiveDemand(hits, 'reader')
       if (home.purges.isOlderThan(0.25)) await home.purges.refresh()
-      return [...home.offers].filter(([, number]) => number > this.#offeredUpTo).slice(0, OFFERS_PER_EXCHANGE)
+      return home.offers.after(this.#offeredUpTo, OFFERS_PER_EXCHANGE, world.clock.now)
     })
-    for (const [id, number] of offered) {
-      this.#offeredUpTo = number
+    for (const { id, at } of offered) {
+      this.#offeredUpTo = at
       void this.#pull(id)
     }
     return home.purges.checkedAt
@@ -119,9 +136,10 @@ export class Edge {
     const world = this.#world
     if (((this.#memory.get(id) ?? this.#cache.get(id))?.expiresAt ?? 0) > world.clock.now) return
     const home = world.shield(this.#site.node)
-    const copy = await world.across(world.scenario.links.edge, () => home.servePeer(id))
+    const copy = await world.across(world.scenario.links.edge, () => home.export(id))
     if (!copy) return
     this.#cache.put(copy)
+    this.#remember(copy)
     world.tally.add('offersPulled')
     world.tally.add('linkBytes', copy.size)
   }

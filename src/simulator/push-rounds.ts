@@ -7,20 +7,17 @@ import {
   ROUND_INTERVAL_MS,
   type Sighting,
 } from '../placement/push-plan.ts'
-import { MiB } from '../util/units.ts'
-import { type Copy, footprintOf } from './origin.ts'
+import { footprintOf } from './origin.ts'
 import type { Shield } from './shield.ts'
 import type { World } from './world.ts'
 
-const MAX_OFFERED_BYTES = MiB
-const REMEMBERED_OFFERS = 64
+const REFRESH_LEAD_MS = 2000
 
 /** The scheduler's rounds. Those of a minute with no request would find nothing, and are left out. */
 export class PushRounds {
   readonly #world: World
   readonly #shields: Shield[]
   #nextAt = -Infinity
-  #offers = 0
 
   constructor(world: World) {
     this.#world = world
@@ -63,7 +60,8 @@ export class PushRounds {
     const copy = shield.copies.get(id)
     const demand = shield.placement.countOf(id, now) > 0 ? shield.placement.counts.get(id, 'local') : 0
     if (!copy) return { id, demand }
-    const { size, bornAt, expiresAt } = copy
+    const { bornAt, expiresAt } = copy
+    const size = footprintOf(copy)
     const version = String(copy.version)
     return {
       id,
@@ -73,27 +71,29 @@ export class PushRounds {
   }
 
   async #obey(shield: Shield, order: Order): Promise<void> {
-    const world = this.#world
-    const { id } = order
-    if (order.kind === 'offer') return this.#offer(shield, shield.freshCopy(id))
-    if (order.kind === 'refresh') return void shield.store(await shield.fromOrigin(id, shield.copies.get(id)))
-    const size = footprintOf({ size: order.size } as Copy)
-    if (!shield.placement.wouldAdmit(id, size, world.clock.now, order.expected)) return
-    world.called(shieldOf(order.from))
-    const roundTrip = world.roundTrip(shield.node, order.from)
-    const copy = await world.across(roundTrip, () => world.shield(order.from).freshCopy(id))
+    if (order.kind === 'pull') return this.#pull(shield, order)
+    const { clock } = this.#world
+    const copy = shield.freshCopy(order.id)
     if (!copy) return
-    world.tally.add('linkBytes', copy.size)
-    if ((shield.copies.get(id)?.bornAt ?? -Infinity) >= copy.bornAt || !shield.store(copy, order.expected))
-      return
-    shield.ledger.pushed(id, copy.size)
-    world.tally.add('pushedBytes', copy.size)
-    this.#offer(shield, copy)
+    if (order.kind === 'offer') return shield.offers.add(copy, clock.now)
+    const lead = Math.min(REFRESH_LEAD_MS, (copy.expiresAt - copy.bornAt) / 10)
+    await clock.wait(copy.expiresAt - lead - clock.now)
+    if (shield.copies.has(copy.id)) await shield.refresh(copy.id, copy.expiresAt + lead)
   }
 
-  #offer({ offers }: Shield, copy: Copy | undefined): void {
-    if (!copy || copy.size > MAX_OFFERED_BYTES || offers.has(copy.id)) return
-    offers.set(copy.id, ++this.#offers)
-    for (const id of offers.keys()) if (offers.size > REMEMBERED_OFFERS) offers.delete(id)
+  async #pull(
+    shield: Shield,
+    { id, from, size, expected, reason }: Extract<Order, { kind: 'pull' }>,
+  ): Promise<void> {
+    const world = this.#world
+    if (!shield.placement.wouldAdmit(id, size, world.clock.now, expected)) return
+    const copy = await world.across(world.roundTrip(shield.node, from), () => world.shield(from).export(id))
+    if (!copy) return
+    world.tally.add('linkBytes', copy.size)
+    const isNews = copy.bornAt > (shield.copies.get(id)?.bornAt ?? -Infinity)
+    if (!isNews || !shield.store(copy, expected)) return
+    shield.ledger.pushed(id, copy.size)
+    world.tally.add('pushedBytes', copy.size)
+    if (reason !== 'shared') shield.offers.add(copy, world.clock.now)
   }
 }

@@ -4,10 +4,14 @@ import { shieldOf } from '../lookup/roster.ts'
 import { type Demand, Placement, placementPolicy, SHIELD_LIMITS } from '../placement/placement.ts'
 import { PushLedger } from '../placement/push-ledger.ts'
 import { ASSUMED } from '../sizing/cost-model.ts'
+import { DemandRelay } from './demand-relay.ts'
 import type { FlushTimer } from './flush-timer.ts'
+import { Offers } from './offers.ts'
 import { type Copy, footprintOf, type Served } from './origin.ts'
 import { PurgeView } from './purge-view.ts'
 import type { World } from './world.ts'
+
+const COUNTED_AS = { home: 'reader', parent: 'child', redirected: 'peer' } as const
 
 export type Reply = Served | { redirect: string }
 
@@ -18,11 +22,11 @@ export class Shield {
   readonly placement: Placement
   readonly ledger = new PushLedger()
   readonly purges: PurgeView
-  /** Objects for this node's edges to pull, oldest first. */
-  readonly offers = new Map<number, number>()
+  readonly offers = new Offers()
   readonly #world: World
   readonly #cooperator: Cooperator
   readonly #timer: FlushTimer
+  readonly #relay: DemandRelay
   /** The expiries that the lookup scheme knows of, which lag behind by the hint delay. */
   readonly #announced = new Map<number, number>()
   readonly #flights = new Map<string, Promise<Reply>>()
@@ -38,6 +42,7 @@ export class Shield {
     )
     this.#cooperator = participant
     this.#timer = timer
+    this.#relay = new DemandRelay(world, node, (id) => participant.parentOf(id))
     this.purges = new PurgeView(world, async () => {
       const askedAt = world.clock.now
       world.called('purge-log')
@@ -51,21 +56,18 @@ export class Shield {
     return copy && copy.expiresAt > this.#world.clock.now ? copy : undefined
   }
 
-  /** `held` is the asker's stale copy. A `background` request is no reader's. */
+  /** `held` is the asker's stale copy. */
   async serve(id: number, role: Exclude<Role, 'peer'>, asker?: string, held?: Copy): Promise<Reply> {
     const { clock } = this.#world
     this.#world.called(shieldOf(this.node))
-    this.placement.reference(id, clock.now, role === 'parent' ? 'child' : 'reader')
-    const copy = await this.#hit(id)
-    if (copy) {
-      if (role !== 'parent') this.#used(id)
-      return { copy, source: 'shield' }
-    }
+    this.placement.reference(id, clock.now, COUNTED_AS[role])
+    const copy = this.#hit(id)
+    if (copy) return { copy, source: 'shield' }
     // Only a request in the role `home` may be redirected, so the others must not wait for one.
     const lane = `${role === 'home' && this.#world.settings.lookup === 'redirect'} ${id}`
     const flight = this.#flights.get(lane)
     if (flight !== undefined) {
-      this.#sendUp([this.placement.collapsed(id, clock.now)])
+      this.#relay.add(this.placement.collapsed(id, clock.now))
       const reply = await flight
       return 'redirect' in reply ? reply : { copy: reply.copy, source: 'collapsed' }
     }
@@ -74,17 +76,36 @@ export class Shield {
     return fetching.finally(() => this.#flights.delete(lane))
   }
 
-  servePeer(id: number): Promise<Copy | undefined> {
+  servePeer(id: number): Copy | undefined {
     this.#world.called(shieldOf(this.node))
-    if (this.freshCopy(id)) this.placement.reference(id, this.#world.clock.now, 'peer')
+    this.placement.reference(id, this.#world.clock.now, 'peer')
     return this.#hit(id)
+  }
+
+  /** For a push or an offer, which is no sign of demand. */
+  export(id: number): Copy | undefined {
+    this.#world.called(shieldOf(this.node))
+    return this.freshCopy(id)
+  }
+
+  /** Gets a copy that outlasts `until`, through the parent if there is one. */
+  async refresh(id: number, until: number, held?: Copy): Promise<Copy> {
+    const world = this.#world
+    const own = this.copies.get(id)
+    if (own && own.expiresAt > until) return own
+    const parent = held ? undefined : this.#cooperator.parentOf(id)
+    const copy = await (parent === undefined || !own
+      ? this.#fromOrigin(id, own ?? held)
+      : world.across(world.roundTrip(this.node, parent), () => world.shield(parent).refresh(id, until, own)))
+    this.store(copy)
+    return copy
   }
 
   receiveDemand(demands: Demand[], from: 'reader' | 'child'): void {
     const { now } = this.#world.clock
     this.#world.called(shieldOf(this.node))
     if (from === 'reader') for (const { id } of demands) this.#used(id)
-    this.#sendUp(demands.map((demand) => this.placement.receive(demand, now, from)))
+    for (const demand of demands) this.#relay.add(this.placement.receive(demand, now, from))
   }
 
   /** False if the admission test refuses it. `expected` is the demand foreseen for a pushed object. */
@@ -96,16 +117,16 @@ export class Shield {
       this.copies.delete(victim.id)
       this.ledger.dropped(victim.id)
       this.#announce(victim.id, undefined)
+      this.#relay.add(victim)
     }
-    this.#sendUp(evicted)
     this.copies.set(id, copy)
     this.#announce(id, copy.expiresAt)
-    // Half of an object's rows are written as it comes, and half as it goes.
-    this.#world.tally.add('rowsWritten', ((1 + evicted.length) * ASSUMED.rowsWrittenPerMiss) / 2)
+    // A new copy overwrites the row of one that it evicts.
+    this.#world.tally.add('rowsWritten', Math.max(1, evicted.length))
     return true
   }
 
-  async fromOrigin(id: number, held: Copy | undefined): Promise<Copy> {
+  async #fromOrigin(id: number, held: Copy | undefined): Promise<Copy> {
     const { origin, clock } = this.#world
     const roundTrip = this.#world.toOrigin(this.node)
     const copy = await this.#world.across(roundTrip, () => origin.fetch(id, held, clock.now))
@@ -113,11 +134,11 @@ export class Shield {
     return copy
   }
 
-  async #hit(id: number): Promise<Copy | undefined> {
+  #hit(id: number): Copy | undefined {
     const copy = this.freshCopy(id)
     if (!copy) return undefined
     this.#world.tally.add('rowsRead', ASSUMED.rowsReadPerHit)
-    if (this.purges.isOlderThan(1)) await this.purges.refresh()
+    this.#used(id)
     return copy
   }
 
@@ -131,7 +152,7 @@ export class Shield {
     if (redirect !== undefined) return { redirect }
     let served = peer === undefined ? undefined : await this.#fromPeer(id, peer)
     if (parent !== undefined) served ??= await this.#fromParent(id, parent, held)
-    served ??= { copy: await this.fromOrigin(id, held), source: 'origin' }
+    served ??= { copy: await this.#fromOrigin(id, held), source: 'origin' }
     if (keep) this.store(served.copy)
     return served
   }
@@ -179,16 +200,5 @@ export class Shield {
     const reportsToDirectory = settings.lookup === 'hints' || settings.lookup === 'central'
     if (scenario.hintDelay && reportsToDirectory) clock.at(clock.now + scenario.hintDelay, tell)
     else tell()
-  }
-
-  #sendUp(demands: (Demand | undefined)[]): void {
-    const world = this.#world
-    const counted = demands.filter((demand): demand is Demand => (demand?.count ?? 0) > 0)
-    if (counted.length === 0) return
-    for (const [parent, group] of Map.groupBy(counted, ({ id }) => this.#cooperator.parentOf(id))) {
-      if (parent === undefined) continue
-      const arrival = world.clock.now + world.roundTrip(this.node, parent) / 2
-      world.clock.at(arrival, () => world.shield(parent).receiveDemand(group, 'child'))
-    }
   }
 }

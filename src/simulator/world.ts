@@ -10,10 +10,9 @@ import type { Shield } from './shield.ts'
 import { Tally } from './tally.ts'
 import type { Workload } from './workload.ts'
 
-/** A Durable Object stays in memory this long after its last call. */
-const AWAKE_MS = 10_000
-const CHECKPOINT_INTERVAL_MS = 30_000
-const ROWS_PER_CHECKPOINT = 2
+/** An object that is in use sets an alarm and writes a checkpoint about this often, at a row each. */
+const UPKEEP_INTERVAL_MS = 5000
+const ROWS_PER_UPKEEP = 2
 
 interface Resident {
   /** The node at which it runs. */
@@ -32,7 +31,7 @@ export class World {
   readonly shields = new Map<string, Shield>()
   readonly roundTrip: (from: string, to: string) => number
   readonly #residents = new Map<Party, Resident>()
-  readonly #activity = new Map<string, { awakeUntil: number; checkpointAt: number }>()
+  readonly #activity = new Map<string, { second: number; upkeepAt: number }>()
 
   constructor(workload: Workload, scenario: Scenario, start: number) {
     this.scenario = scenario
@@ -64,17 +63,18 @@ export class World {
     return result
   }
 
-  /** Counts what a call to a Durable Object is billed for. */
+  /** Counts what a call is billed for, as the objects do: a second with any call is a second awake. */
   called(object: Party | 'purge-log'): void {
     const { now } = this.clock
-    const activity = this.#activity.get(object) ?? { awakeUntil: 0, checkpointAt: 0 }
+    const activity = this.#activity.get(object) ?? { second: Number.NaN, upkeepAt: -Infinity }
     this.#activity.set(object, activity)
     this.tally.add('durableRequests')
-    this.tally.add('awakeMs', now + AWAKE_MS - Math.max(now, activity.awakeUntil))
-    activity.awakeUntil = now + AWAKE_MS
-    if (now < activity.checkpointAt || object === 'purge-log') return
-    activity.checkpointAt = now + CHECKPOINT_INTERVAL_MS
-    this.tally.add('rowsWritten', ROWS_PER_CHECKPOINT)
+    if (activity.second !== Math.floor(now / 1000)) this.tally.add('awakeMs', 1000)
+    activity.second = Math.floor(now / 1000)
+    if (now < activity.upkeepAt || object === 'purge-log') return
+    activity.upkeepAt = now + UPKEEP_INTERVAL_MS
+    this.tally.add('durableRequests')
+    this.tally.add('rowsWritten', ROWS_PER_UPKEEP)
   }
 
   /** Puts a party on the network, at a node. */
