@@ -10,6 +10,7 @@ interface Entry {
 
 const COMMANDS: Record<string, Entry> = {
   dev: { summary: 'Run the whole fleet on this machine', load: () => import('./dev.ts') },
+  init: { summary: 'Write a project that is ready to deploy', load: () => import('./init.ts') },
   size: {
     summary: 'Hit curves and the cheapest capacity for an access log',
     load: () => import('./size.ts'),
