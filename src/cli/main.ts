@@ -15,10 +15,15 @@ const COMMANDS: Record<string, Entry> = {
     summary: 'Hit curves and the cheapest capacity for an access log',
     load: () => import('./size.ts'),
   },
+  simulate: {
+    summary: 'Compare ways to run the cache on a log, in virtual time',
+    load: () => import('./simulate.ts'),
+  },
+  experiments: { summary: "Run the papers' experiments", load: () => import('./experiments.ts') },
 }
 
 function overview(): string {
-  const lines = Object.entries(COMMANDS).map(([name, { summary }]) => `  ${name.padEnd(10)}${summary}`)
+  const lines = Object.entries(COMMANDS).map(([name, { summary }]) => `  ${name.padEnd(13)}${summary}`)
   return `Usage: shoal COMMAND [options]\n\n${lines.join('\n')}\n\nRun "shoal COMMAND --help" for its options.`
 }
 

@@ -12,6 +12,8 @@ import type { World } from './world.ts'
 const OFFERS_PER_EXCHANGE = 8
 const LONGEST_EXCHANGE_INTERVAL_MS = 10_000
 const LARGEST_IN_MEMORY = MiB
+/** The share of `purge.maxLag` for which a shield answers from its own view of the log. */
+const SHIELD_LAG = 0.2
 
 /** One data centre, as a single isolate: a memory tier before the Cache API. */
 export class Edge {
@@ -122,7 +124,7 @@ export class Edge {
     this.#exchangedAt = world.clock.now
     const offered = await world.across(world.scenario.links.edge, async () => {
       home.receiveDemand(hits, 'reader')
-      if (home.purges.isOlderThan(0.25)) await home.purges.refresh()
+      if (home.purges.isOlderThan(SHIELD_LAG)) await home.purges.refresh()
       return home.offers.after(this.#offeredUpTo, OFFERS_PER_EXCHANGE, world.clock.now)
     })
     for (const { id, at } of offered) {

@@ -1,6 +1,6 @@
-import { type Copy, footprintOf } from './origin.ts'
+import type { Copy } from './origin.ts'
 
-/** Stands for the Cache API, whose eviction Cloudflare does not document. */
+/** Stands for the Cache API, whose eviction Cloudflare does not document. Only bodies count. */
 export class LruStore {
   readonly #capacity: number
   readonly #copies = new Map<number, Copy>()
@@ -20,13 +20,13 @@ export class LruStore {
 
   put(copy: Copy): void {
     this.#remove(this.#copies.get(copy.id))
-    if (footprintOf(copy) > this.#capacity) return
+    if (copy.size > this.#capacity) return
     this.#copies.set(copy.id, copy)
-    this.#bytes += footprintOf(copy)
+    this.#bytes += copy.size
     while (this.#bytes > this.#capacity) this.#remove(this.#oldest.next().value)
   }
 
   #remove(copy: Copy | undefined): void {
-    if (copy && this.#copies.delete(copy.id)) this.#bytes -= footprintOf(copy)
+    if (copy && this.#copies.delete(copy.id)) this.#bytes -= copy.size
   }
 }
