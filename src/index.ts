@@ -4,6 +4,7 @@ import { Edge } from './edge/edge.ts'
 import { siteOf } from './edge/supplier.ts'
 import type { Env } from './links/env.ts'
 import { runScheduled } from './scheduler/scheduled.ts'
+import { parseSettings } from './settings/settings.ts'
 import type { Context } from './tier/ask.ts'
 
 export { Control } from './control/control.ts'
@@ -11,7 +12,6 @@ export { PurgeLogObject as PurgeLog } from './control/purge-log.ts'
 export { Directory } from './directory/directory.ts'
 export type { Env as ShoalEnv } from './links/env.ts'
 export type { SettingsInput as ShoalSettings } from './settings/schema.ts'
-export { parseSettings as checkSettings } from './settings/settings.ts'
 export { Shield } from './shield/shield.ts'
 
 /** An isolate that outlives a change of its variables gets a new `env`, and with it a new edge. */
@@ -44,6 +44,7 @@ export const shoal = {
       links,
       colo,
       store: supplier.store,
+      count: parts.reporter.count,
       exchange: () => exchange.now(context),
     }
     return handleAdmin(request, deployment)
@@ -54,7 +55,12 @@ export const shoal = {
   },
 }
 
-export interface App<Bindings> {
+/** Throws if `[vars.SHOAL]` is wrong, with a line for each fault: the name, the value and what was expected. */
+export function checkSettings(settings: unknown): void {
+  parseSettings(settings)
+}
+
+interface App<Bindings> {
   fetch(request: Request, env: Bindings, context: ExecutionContext): Response | Promise<Response>
 }
 

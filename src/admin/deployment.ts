@@ -1,6 +1,7 @@
 import type { Env } from '../links/env.ts'
 import type { Links } from '../links/links.ts'
 import type { View } from '../links/view.ts'
+import type { Count } from '../stats/counters.ts'
 import type { Context } from '../tier/ask.ts'
 import type { Store } from '../tier/surroundings.ts'
 
@@ -13,6 +14,7 @@ export interface Deployment {
   links: Links
   colo: string
   store: Store
+  count: Count
   /** Sends this edge's counts now, and brings its view up to date. */
   exchange(): Promise<void>
 }

@@ -101,6 +101,9 @@ export interface Inspection {
   copies: InspectedCopy[]
 }
 
+/** The one problem in warming that lies with the shield, so that another shield may still take the object. */
+export const NOT_ADMITTED = 'not admitted: no room at its expected demand'
+
 export interface Warmed {
   url: string
   /** Absent if the shield holds it now. */

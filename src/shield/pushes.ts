@@ -2,7 +2,7 @@ import { earliest } from '../durable/upkeep.ts'
 import { type Copy, expiryOf } from '../http/copy.ts'
 import { headerOf, readerOf } from '../http/headers.ts'
 import { NO_WISHES, suits, ttlOf } from '../http/reuse.ts'
-import type { Warmed } from '../links/api.ts'
+import { NOT_ADMITTED, type Warmed } from '../links/api.ts'
 import { PushLedger, type SavedLedger } from '../placement/push-ledger.ts'
 import { MAX_PUSHED_BYTES, NOMINEES_PER_SHIELD, type Order, type Sighting } from '../placement/push-plan.ts'
 import { routeFor } from '../settings/rules.ts'
@@ -27,9 +27,7 @@ function problemIn(reply: Reply): string {
   if (reply.kind === 'failure') return 'the origin cannot be reached'
   if (reply.kind !== 'copy') return 'not cacheable'
   if (reply.copy.status >= 400) return `the origin answered ${reply.copy.status}`
-  return reply.copy.lifetime === 0
-    ? 'not cacheable: no lifetime'
-    : 'not admitted: no room at its expected demand'
+  return reply.copy.lifetime === 0 ? 'not cacheable: no lifetime' : NOT_ADMITTED
 }
 
 /** A shield's side of push rounds, refreshes and warming. */
