@@ -1,7 +1,7 @@
 import { metered } from '../body/source.ts'
 import { parseCacheControl } from '../http/cache-control.ts'
 import { edgeName, type Hop } from '../http/cache-status.ts'
-import { forwardedHeaders, hasLooped, sharedHeaders } from '../http/forwarding.ts'
+import { hasLooped } from '../http/forwarding.ts'
 import { idOf, keyOf } from '../http/key.ts'
 import { wishesOf } from '../http/reuse.ts'
 import type { Env } from '../links/env.ts'
@@ -24,6 +24,7 @@ import { passThrough } from './pass-through.ts'
 import { Reporter } from './reporter.ts'
 import { toResponse } from './respond.ts'
 import { bypassReason } from './screening.ts'
+import { SharedHeaders } from './shared-headers.ts'
 import { type Site, Supplier } from './supplier.ts'
 
 const REMEMBERED_ROUTES = 4096
@@ -141,13 +142,14 @@ export class Edge {
     if (reason) return this.#bypass(request, route, reason)
     const writing = notifier.pendingFor(route.url)
     if (writing !== undefined) await writing
-    const key = keyOf(route.url, route.policy, request.headers)
+    const shared = new SharedHeaders(request.headers, route)
+    const key = keyOf(route.url, route.policy, shared)
     const id = key === route.url ? route.id : idOf(key)
     const wishes = wishesOf(directives, view.settings.http.honorReload)
     memory.reference(id, Date.now())
-    const hit = memoryHit(this.parts, request, { id, key, wishes, vouched })
+    const hit = memoryHit(this.parts, request, { id, key, shared, wishes, vouched })
     if (hit !== undefined) return hit
-    const headers = sharedHeaders(forwardedHeaders([...request.headers], route.url, route.origin))
+    const headers = shared.list
     const ask: Ask = { url: route.url, key, id, headers, wishes, role: 'home', seq: view.log.seq, vouched }
     const answer = await new Lookup(this.parts, this.supplier.tier, request, route, context).answer(ask)
     return answer ?? this.#bypass(request, route, 'not-cacheable')

@@ -1,6 +1,6 @@
 import { decodersFor, varyingOnCoding } from '../http/coding.ts'
 import { hasBody } from '../http/copy.ts'
-import { headerOf } from '../http/headers.ts'
+import { type HeaderReader, headerOf } from '../http/headers.ts'
 import { ttlOf, useOf, type Wishes } from '../http/reuse.ts'
 import type { Answer } from './answer.ts'
 import { ageOf } from './lookup.ts'
@@ -11,6 +11,7 @@ import { acceptEncodingOf, entityOf, fit, initOf } from './respond.ts'
 interface Wanted {
   id: number
   key: string
+  shared: HeaderReader
   wishes: Wishes
   vouched: boolean
 }
@@ -37,9 +38,9 @@ function plainInit(entry: Remembered, cache: string, age: number, ttl: number): 
 export function memoryHit(
   { memory, view, reporter, name }: Parts,
   request: Request,
-  { id, key, wishes, vouched }: Wanted,
+  { id, key, shared, wishes, vouched }: Wanted,
 ): Response | Promise<Answer> | undefined {
-  const entry = memory.get(id, key, request.headers)
+  const entry = memory.get(id, key, shared)
   if (!entry) return undefined
   const { copy, body } = entry
   const now = Date.now()

@@ -25,6 +25,7 @@ export interface Fetch {
 
 const HEURISTIC_SHARE = 0.1
 const HEURISTIC_STATUSES = new Set([200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501])
+const PAGE_TYPES = /html|json/i
 const NEGATIVE_STATUSES = new Set([404, 410])
 /** A rule that gives `/assets/*` a year must not give it to an error or a redirect. */
 const OVERRIDABLE_STATUSES = new Set([200, 203, 204])
@@ -41,6 +42,8 @@ export function explicitLifetime({ directives, expires }: Instructions, date: nu
 }
 
 function heuristicLifetime(head: Head, date: number, fetch: Fetch, policy: LifetimePolicy): number {
+  // A page made for a reader with a cookie may be personal, whatever its Last-Modified says.
+  if (fetch.withCookie && PAGE_TYPES.test(headerOf(head.headers, 'content-type') ?? '')) return 0
   const modified = parseHttpDate(headerOf(head.headers, 'last-modified'), date)
   if (modified === undefined) {
     return NEGATIVE_STATUSES.has(head.status) && !fetch.withCookie ? policy.negativeTtl : 0
@@ -67,7 +70,7 @@ function lifetimeOf(
 /** RFC 9111, 4.2.3. Date has whole seconds, so the fraction that it lost is not counted as age. */
 function initialAge(head: Head, date: number, fetch: Fetch): number {
   const apparent = Math.floor(Math.max(0, fetch.receivedAt - date) / 1000) * 1000
-  const stated = parseSeconds(splitList(headerOf(head.headers, 'age'))[0]) ?? 0
+  const stated = parseSeconds(splitList(headerOf(head.headers, 'age'))[0]?.split(';', 1)[0]) ?? 0
   return Math.max(apparent, stated + fetch.receivedAt - fetch.sentAt)
 }
 
