@@ -2,7 +2,7 @@ import { startDemoSite } from '../fleet/demo-site.ts'
 import { startDemoTraffic } from '../fleet/demo-traffic.ts'
 import { type Fleet, startFleet } from '../fleet/fleet.ts'
 import { integerArgument, readArguments, sizeArgument } from './command.ts'
-import { readSettingsFile, withAssignments } from './settings-file.ts'
+import { readConfig, withAssignments } from './settings-file.ts'
 import { printable } from './terminal.ts'
 
 export const help = `Usage: shoal dev [options]
@@ -77,7 +77,8 @@ export async function run(args: string[]): Promise<void> {
   const port = integerArgument('--port', values.port, 0, 65_535)
   const capacity = values['edge-capacity']
   const edgeCapacity = capacity === undefined ? undefined : sizeArgument('--edge-capacity', capacity)
-  const settings = withAssignments(readSettingsFile(values.config), values.set)
+  const config = readConfig(values.config)
+  const settings = withAssignments(config.settings, values.set)
   const isNamed = values.config ?? values.main ?? withAssignments({}, values.set).origin
   const demo = values.origin === undefined && isNamed === undefined ? await startDemoSite() : undefined
   try {
@@ -91,6 +92,7 @@ export async function run(args: string[]): Promise<void> {
       edgeCapacity,
       state,
       main,
+      workerOptions: main === undefined ? undefined : config.workerOptions,
       distance,
       adminToken,
       log,
