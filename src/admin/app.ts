@@ -1,14 +1,18 @@
 import type { Context } from 'hono'
 import { Hono } from 'hono/tiny'
+import { METRICS_TYPE, metricsOf } from '../stats/metrics.ts'
 import { summarise } from '../stats/summary.ts'
 import { messageOf } from '../util/errors.ts'
 import { takeCensus } from './census.ts'
+import { runChecks } from './checks.ts'
 import type { Deployment } from './deployment.ts'
 import { readTable } from './input.ts'
+import { inspect } from './inspect.ts'
 import { Problem, quoted } from './problem.ts'
 import { purge } from './purge.ts'
 import { push, readSitemap } from './push.ts'
 import { changeSettings, showSettings } from './settings.ts'
+import { adviseOnSize } from './sizing.ts'
 import { checkToken, secretOf } from './token.ts'
 
 type Admin = { Bindings: Deployment }
@@ -53,6 +57,12 @@ app.use(async ({ req, env: { env } }, next) => {
 })
 
 app.get('/stats', async (c) => Response.json(summarise(await takeCensus(c.env))))
+app.get('/metrics', async (c) =>
+  c.body(metricsOf(await takeCensus(c.env)), 200, { 'content-type': METRICS_TYPE }),
+)
+app.get('/inspect', async (c) => Response.json(await inspect(c.req.query('url'), c.env, siteOf(c))))
+app.get('/sizing', async (c) => Response.json(await adviseOnSize(c.env)))
+app.post('/check', async (c) => Response.json(await runChecks(c.env, siteOf(c))))
 app.post('/purge', async (c) => Response.json(await purge(await readTable(c.req.raw), c.env, siteOf(c))))
 app.post('/push', async (c) => Response.json(await push(await readTable(c.req.raw), c.env, siteOf(c))))
 app.get('/sitemap', async (c) => {

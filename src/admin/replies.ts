@@ -1,5 +1,7 @@
 import type { InspectedCopy, Inspection } from '../links/api.ts'
 import type { Table } from '../settings/overrides.ts'
+import type { Advice } from '../sizing/advice.ts'
+import type { Unreachable } from '../stats/census.ts'
 
 // What the routes answer. The commands read these too, so nothing here may need Cloudflare's types.
 
@@ -58,6 +60,15 @@ export interface Whereabouts {
   bypassed: boolean
   edge: { colo: string; copies: InspectedCopy[] }
   nodes: ({ node: string } & (Inspection | { problem: string }))[]
+}
+
+export interface Sizing {
+  /** `shield.capacity` as it is now. */
+  capacity: number
+  sampledRequests: number
+  unreachable: Unreachable[]
+  /** For one cache that sees the requests of every node. Null until there are any. */
+  advice: Advice | null
 }
 
 export interface Check {

@@ -1,6 +1,6 @@
 import { idOf } from '../http/key.ts'
-import { ttlOf } from '../http/reuse.ts'
 import type { EdgeReport, Inspection, TopObject } from '../links/api.ts'
+import { inspectCopy } from '../stats/inspection.ts'
 import { KeySample, type SavedSample } from '../stats/key-sample.ts'
 import { BoundedMap } from '../util/bounded-map.ts'
 import type { Parts } from './parts.ts'
@@ -51,12 +51,7 @@ export class Readings {
   inspect(key: string): Inspection {
     const { store, view } = this.#parts
     const [id, now] = [idOf(key), Date.now()]
-    const copies = store.heads(id).map((copy) => {
-      const { status, size, slice, vary, variant, tags, bodyId, lifetime } = copy
-      const standing = view.log.standingOf(copy)
-      const times = { lifetime, age: now - copy.bornAt, ttl: ttlOf(copy, standing, now) }
-      return { status, size, slice, vary, variant, tags, bodyId, ...times, standing: standing.kind }
-    })
+    const copies = store.heads(id).map((copy) => inspectCopy(copy, view.log.standingOf(copy), now))
     return {
       count: store.placement.countOf(id, now),
       demand: store.placement.counts.get(id, 'local'),

@@ -3,6 +3,8 @@ import type { Settings } from '../settings/settings.ts'
 import { addCounts, type Counts } from './counters.ts'
 import type { Tally } from './ledger.ts'
 
+const NAMED_OBJECTS = 8
+
 export interface Unreachable {
   /** `shield/NODE/SHARD`, `directory/CLUSTER/SHARD` or `purge-log`. */
   name: string
@@ -27,6 +29,12 @@ export function answersIn<Answer>(readings: Reading<Answer>[]): Answer[] {
 
 export function unreachableIn(readings: Reading<unknown>[]): Unreachable[] {
   return readings.filter((reading) => 'problem' in reading)
+}
+
+export function listUnreachable(objects: Unreachable[]): string {
+  const named = objects.slice(0, NAMED_OBJECTS).map(({ name, problem }) => `${name} (${problem})`)
+  const more = objects.length - named.length
+  return named.join(', ') + (more > 0 ? ` and ${more} more` : '')
 }
 
 export function objectsOf({ shields, directories, purgeLog }: Census): Reading<{ tally: Tally }>[] {
