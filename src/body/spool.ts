@@ -14,6 +14,9 @@ export interface SpoolLimits {
   budget: Budget
 }
 
+/** `crowded-out`: other bodies had taken the budget. */
+export type Loss = 'too-large' | 'crowded-out' | 'broken'
+
 interface Reader {
   offset: number
   index: number
@@ -29,8 +32,8 @@ const LEAD_PATIENCE_MS = 5000
  * departed client delays no store. Once it outgrows its limits it moves at its readers' pace.
  */
 export class Spool {
-  /** The whole body, `too-large`, or `broken`. It never rejects. */
-  readonly kept: Promise<Uint8Array | 'too-large' | 'broken'>
+  /** The whole body, or why it was not kept. It never rejects. */
+  readonly kept: Promise<Uint8Array | Loss>
   readonly #source: Source
   readonly #limits: SpoolLimits
   readonly #owner = Symbol()
@@ -60,7 +63,7 @@ export class Spool {
     return { read: () => this.#read(reader), cancel: () => this.#leave(reader) }
   }
 
-  async #keep(): Promise<Uint8Array | 'too-large' | 'broken'> {
+  async #keep(): Promise<Uint8Array | Loss> {
     const { keep, size, budget } = this.#limits
     do await this.#pull()
     while (
@@ -74,7 +77,8 @@ export class Spool {
       this.#chunks.clear()
     }
     this.#tidy()
-    return this.#whole ?? (this.#failure ? 'broken' : 'too-large')
+    if (this.#failure) return 'broken'
+    return this.#whole ?? (this.#size > keep ? 'too-large' : 'crowded-out')
   }
 
   #pull(): Promise<void> {

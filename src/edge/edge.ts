@@ -22,7 +22,7 @@ import { memoryHit } from './memory-hit.ts'
 import { accessTo, type Parts } from './parts.ts'
 import { passThrough } from './pass-through.ts'
 import { Reporter } from './reporter.ts'
-import { toResponse } from './respond.ts'
+import { entityOf, fit, toResponse } from './respond.ts'
 import { bypassReason } from './screening.ts'
 import { SharedHeaders } from './shared-headers.ts'
 import { type Site, Supplier } from './supplier.ts'
@@ -152,7 +152,11 @@ export class Edge {
     const headers = shared.list
     const ask: Ask = { url: route.url, key, id, headers, wishes, role: 'home', seq: view.log.seq, vouched }
     const answer = await new Lookup(this.parts, this.supplier.tier, request, route, context).answer(ask)
-    return answer ?? this.#bypass(request, route, 'not-cacheable')
+    if (answer) return answer
+    const own = await this.#bypass(request, route, 'not-cacheable')
+    if (own instanceof Response || own.head.status !== 200) return own
+    // An origin that ignores ranges must not make a video play only the first time.
+    return { ...own, ...(await fit(request, entityOf(own.head, own.body), Date.now())) }
   }
 
   #send(request: Request, answer: Answer, vouched: boolean, ms: number): Response {

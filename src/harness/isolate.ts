@@ -17,8 +17,8 @@ export function setConditions(conditions: Conditions): void {
   isolate.conditions = conditions
 }
 
-export function tick(name: string): void {
-  isolate.meter[name] = (isolate.meter[name] ?? 0) + 1
+export function tick(name: string, times = 1): void {
+  isolate.meter[name] = (isolate.meter[name] ?? 0) + times
 }
 
 export function peak(name: string, value: number): void {

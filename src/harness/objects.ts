@@ -17,14 +17,16 @@ function watch({ storage }: DurableObjectState): void {
     tick('alarm')
     return setAlarm(Number(time) - isolate.conditions.clockOffset)
   }
-  sql.exec = (query, ...parameters) => {
+  sql.exec = <Row extends Record<string, SqlStorageValue>>(query: string, ...parameters: unknown[]) => {
     peak('sql parameters', parameters.length)
     peak('sql statement bytes', query.length)
     peak(
       'sql row bytes',
       parameters.reduce((sum: number, parameter) => sum + bytesOf(parameter), 0),
     )
-    return exec(query, ...parameters)
+    const cursor = exec<Row>(query, ...parameters)
+    tick('sql rows written', cursor.rowsWritten)
+    return cursor
   }
 }
 

@@ -57,8 +57,8 @@ export type Command =
   | { kind: 'read-meter' }
 
 /**
- * What Miniflare does not limit, by name: `call OBJECT METHOD`, `cache METHOD`, `fetch` and `alarm`
- * are counts, and the names that begin with `most` are the largest values seen.
+ * What Miniflare does not limit, by name: `call OBJECT METHOD`, `cache METHOD`, `fetch`, `alarm` and
+ * `sql rows written` are counts, and the names that begin with `most` are the largest values seen.
  */
 export type Meter = Record<string, number>
 

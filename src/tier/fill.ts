@@ -1,6 +1,6 @@
 import { ISOLATE_BUDGET } from '../body/budget.ts'
 import type { Body } from '../body/source.ts'
-import { Spool } from '../body/spool.ts'
+import { type Loss, Spool } from '../body/spool.ts'
 import type { Copy } from '../http/copy.ts'
 import { within } from '../util/async.ts'
 import type { Ask } from './ask.ts'
@@ -15,7 +15,7 @@ export interface Fill {
   /** For those that waited. */
   open(): Promise<Body | undefined>
   /** Settles once the store has had its chance. */
-  done: Promise<'whole' | 'too-large' | 'broken'>
+  done: Promise<'whole' | Loss>
 }
 
 /** A copy that no purge concerns is stamped afresh, so that tiers with a shorter log can vouch for it. */
@@ -25,7 +25,7 @@ export function restamped(copy: Copy, { log }: Surroundings): Copy {
 
 /** Shares an arriving body, and stores it if it proves whole and no purge has overtaken it. */
 export function startFill(around: Surroundings, ask: Ask, copy: Copy, arriving: Body, keep: boolean): Fill {
-  const finish = async (kept: Uint8Array | 'too-large' | 'broken'): Fill['done'] => {
+  const finish = async (kept: Uint8Array | Loss): Fill['done'] => {
     if (typeof kept === 'string') return kept
     if (keep && around.log.standingOf(copy).kind !== 'purged') {
       await around.store.put(ask, { ...restamped(copy, around), size: kept.length }, kept)
