@@ -11,6 +11,10 @@ interface Entry {
 const COMMANDS: Record<string, Entry> = {
   dev: { summary: 'Run the whole fleet on this machine', load: () => import('./dev.ts') },
   init: { summary: 'Write a project that is ready to deploy', load: () => import('./init.ts') },
+  purge: { summary: 'Purge URLs, tags, prefixes or hosts everywhere', load: () => import('./purge.ts') },
+  warm: { summary: 'Fetch URLs or a sitemap into every node', load: () => import('./warm.ts') },
+  stats: { summary: "Print a deployment's statistics", load: () => import('./stats.ts') },
+  doctor: { summary: 'Check a deployment from outside', load: () => import('./doctor.ts') },
   size: {
     summary: 'Hit curves and the cheapest capacity for an access log',
     load: () => import('./size.ts'),
@@ -19,6 +23,7 @@ const COMMANDS: Record<string, Entry> = {
     summary: 'Compare ways to run the cache on a log, in virtual time',
     load: () => import('./simulate.ts'),
   },
+  replay: { summary: 'Play a log through a real local fleet', load: () => import('./replay.ts') },
   experiments: { summary: "Run the papers' experiments", load: () => import('./experiments.ts') },
 }
 

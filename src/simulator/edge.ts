@@ -63,6 +63,7 @@ export class Edge {
     this.#flights.set(id, fetching)
     const served = await fetching
     this.#flights.delete(id)
+    if (served.copy.size > this.#world.settings.http.maxObjectSize) return served
     this.#cache.put(served.copy)
     this.#remember(served.copy)
     return served

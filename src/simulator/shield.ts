@@ -111,6 +111,7 @@ export class Shield {
   /** False if the admission test refuses it. `expected` is the demand foreseen for a pushed object. */
   store(copy: Copy, expected?: number): boolean {
     const { id } = copy
+    if (copy.size > this.#world.settings.http.maxObjectSize) return false
     const evicted = this.placement.admit(id, footprintOf(copy), this.#world.clock.now, expected)
     if (!evicted) return false
     for (const victim of evicted) {
