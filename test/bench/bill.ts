@@ -1,0 +1,98 @@
+import { table } from '../../src/cli/terminal.ts'
+import { gbSecondsOf, MONTH_MS, monthlyBill } from '../../src/sizing/prices.ts'
+import { mapConcurrently } from '../../src/util/async.ts'
+import { seededRandom } from '../../src/util/random.ts'
+import { send } from '../support/client.ts'
+import { cacheable } from '../support/origin.ts'
+import { startSite } from '../support/site.ts'
+import { settledCounts } from './shields.ts'
+
+const [REQUESTS, OBJECTS] = [15_000, 3000]
+const [NODES, CLUSTERS] = [7, 3]
+const CAPACITY = 512 * 2 ** 20
+const SECONDS = MONTH_MS / 1000
+/** Assumed, since no local run can count them. */
+const [CPU_MS, ISOLATES, REQUESTS_PER_ISOLATE, AWAKE_MS_PER_CALL] = [1, 100, 20, 250]
+/** Half the limit of one object, to leave room for peaks. */
+const CALLS_PER_SHARD = 500
+
+/** Calls and rows for each request of a warm deployment, apart from those that go by the clock. */
+async function countOperations(defer) {
+  const site = defer(await startSite({ shield: { capacity: '8MiB' } }))
+  const path = site.origin.serve(cacheable(Buffer.alloc(10_240, 'x')))
+  const random = seededRandom(1)
+  const replay = () =>
+    mapConcurrently(Array.from({ length: REQUESTS }), 16, async () => {
+      const { directUrl } = site.fleet.edges[Math.floor(random() * site.fleet.edges.length)]
+      return (await send(`${directUrl}${path}?${Math.floor(OBJECTS ** random())}`)).trail.length
+    })
+  const read = async () => ({
+    ...(await settledCounts(site)),
+    asks: await site.metered('call shield/* fetch'),
+    alarms: await site.metered('alarm'),
+    fetches: site.origin.count(path),
+  })
+  await replay()
+  const before = await read()
+  const trails = await replay()
+  const after = await read()
+  const each = (name) => (after[name] - before[name]) / REQUESTS
+  const edgeHits = trails.filter((members) => members === 1).length / REQUESTS
+  return { edgeHits, asks: each('asks'), rows: each('rows') - each('alarms'), fetches: each('fetches') }
+}
+
+/** How many periods of this length see at least one of a month's events, which come at random. */
+function periodsWithAny(events, periodSeconds, parties) {
+  const periods = (parties * SECONDS) / periodSeconds
+  return periods * (1 - Math.exp(-events / periods))
+}
+
+function usageAt(requests, counted) {
+  const isolates = Math.max(ISOLATES, requests / SECONDS / REQUESTS_PER_ISOLATE)
+  const reports = periodsWithAny(requests, 2.5, isolates)
+  // A request that finds its isolate's view too old exchanges first, and reports afterwards as well.
+  const exchanges = reports + requests * Math.exp((-5 * requests) / SECONDS / isolates)
+  const asks = requests * counted.asks
+  const shards = Math.ceil((asks + exchanges) / SECONDS / NODES / CALLS_PER_SHARD)
+  const objects = (NODES + CLUSTERS) * shards + 1
+  const logReads = periodsWithAny(exchanges, 1, NODES * shards)
+  // Each store's hint passes up to three directories and reaches every shield, in batches.
+  const hints =
+    periodsWithAny(requests * counted.rows, 0.25, NODES * shards) +
+    periodsWithAny(requests * counted.rows, 0.25, shards) * (NODES + 2 * CLUSTERS)
+  const rounds = (SECONDS / 60) * (3 * NODES * shards + 1)
+  const calls = asks + exchanges + logReads + hints + rounds
+  const alarms = periodsWithAny(asks + exchanges + hints, 5, objects)
+  const usage = {
+    workerRequests: requests + SECONDS / 60,
+    cpuMs: requests * CPU_MS,
+    durableRequests: calls + alarms,
+    durableGbSeconds: gbSecondsOf(Math.min(objects * MONTH_MS, calls * AWAKE_MS_PER_CALL)),
+    rowsRead: 2 * asks,
+    rowsWritten: requests * counted.rows + 3 * alarms,
+    bytesStored: NODES * CAPACITY,
+  }
+  return { usage, shards }
+}
+
+/** The monthly bill of the default deployment, from the operations that a workload is counted to cause. */
+export async function bill(defer) {
+  const counted = await countOperations(defer)
+  console.log(
+    Object.entries(counted)
+      .map(([name, value]) => `${name} ${value.toFixed(3)}`)
+      .join(', '),
+  )
+  const months = [1e6, 1e8, 1e10].map((requests) => usageAt(requests, counted))
+  const bills = months.map(({ usage }) => monthlyBill(usage))
+  const dollars = (amount) => `$${amount.toFixed(2)}`
+  const rows = [
+    ...bills[0].items.map(({ label }, at) => [
+      label,
+      ...bills.map(({ items }) => dollars(items[at].dollars)),
+    ]),
+    ['Total, with the subscription', ...bills.map(({ total }) => dollars(total))],
+    ['Shards', ...months.map(({ shards }) => shards)],
+  ]
+  console.log(table(['Requests a month', '1 million', '100 million', '10 billion'], rows))
+}

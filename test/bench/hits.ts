@@ -1,0 +1,64 @@
+import { table } from '../../src/cli/terminal.ts'
+import { cacheable, startOrigin } from '../support/origin.ts'
+import { startSite } from '../support/site.ts'
+import { startBaselines, startProxy } from './peers.ts'
+import { interleaved, verdict } from './wrk.ts'
+
+const edges = [{ colo: 'AMS', latitude: 52, longitude: 5 }]
+
+/** Hits on one 10 KiB object, beside other caches. */
+export async function hits(defer) {
+  const origin = defer(await startOrigin())
+  const path = origin.serve(
+    cacheable(Buffer.alloc(10_240, 'x'), { 'content-type': 'application/octet-stream' }),
+  )
+  const baselines = defer(await startBaselines())
+  const memory = defer(await startSite({}, { origin, edges }))
+  const cache = defer(await startSite({ edge: { memory: 0 } }, { origin, edges }))
+  const urls = {
+    'constant Worker': baselines.constant,
+    'Shoal, memory': memory.fleet.edges[0].directUrl,
+    'bare Cache API': baselines.cache,
+    'Shoal, Cache API': cache.fleet.edges[0].directUrl,
+    "Hono's middleware": baselines.hono,
+    Varnish: defer(await startProxy('varnishd', origin.url))?.url,
+    nginx: defer(await startProxy('nginx', origin.url))?.url,
+  }
+  const names = Object.keys(urls).filter((name) => urls[name])
+  const run = await interleaved(Object.fromEntries(names.map((name) => [name, { url: urls[name] + path }])))
+  const rows = names.map((name) => [name, run.rate(name), run.ratio(name, 'constant Worker').toFixed(2)])
+  console.log(table(['', 'requests/s', 'of constant'], rows))
+  verdict('Memory hit / constant Worker', run.ratio('Shoal, memory', 'constant Worker'), 'at least', 0.6)
+  verdict("Memory hit / Hono's middleware", run.ratio('Shoal, memory', "Hono's middleware"), 'at least', 2)
+  verdict('Cache API hit / bare Cache API', run.ratio('Shoal, Cache API', 'bare Cache API'), 'at least', 0.75)
+  const calls = (100 * (await cache.metered('call *'))) / run.requests['Shoal, Cache API']
+  verdict('Durable Object calls for 100 Cache API hits', calls, 'at most', 1)
+}
+
+/** The same hits with 10,000 purges in the log, of URLs, tags and prefixes that are not the object's. */
+export async function purges(defer) {
+  const origin = defer(await startOrigin())
+  const path = origin.serve(cacheable(Buffer.alloc(10_240, 'x'), { 'surrogate-key': 'one two three' }))
+  for (const [tier, memory] of [
+    ['Memory', '16MiB'],
+    ['Cache API', 0],
+  ]) {
+    const [empty, full] = [0, 1].map(() => startSite({ edge: { memory } }, { origin, edges }).then(defer))
+    const site = await full
+    for (let batch = 0; batch < 100; batch++) {
+      // The object is stored among the purges, so that its hits have later ones to be checked against.
+      if (batch === 95) await site.get(path)
+      const named = (count, kind) =>
+        Array.from({ length: count }, (_, at) => `/${kind.repeat(1 + (at % 8))}/${batch}/${at}`)
+      const reply = await site.admin('POST', 'purge', {
+        urls: named(60, 'u'),
+        tags: named(30, 't'),
+        prefixes: named(10, 'p'),
+      })
+      if (reply.status !== 200) throw new Error(reply.text)
+    }
+    const at = ({ fleet }) => ({ url: fleet.edges[0].directUrl + path })
+    const run = await interleaved({ empty: at(await empty), full: at(site) })
+    verdict(`${tier} hits with 10,000 purges / with none`, run.ratio('full', 'empty'), 'at least', 0.9)
+  }
+}
