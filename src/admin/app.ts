@@ -5,6 +5,7 @@ import { summarise } from '../stats/summary.ts'
 import { messageOf } from '../util/errors.ts'
 import { takeCensus } from './census.ts'
 import { runChecks } from './checks.ts'
+import { ASSETS, dashboardPage } from './dashboard.ts'
 import type { Deployment } from './deployment.ts'
 import { readTable } from './input.ts'
 import { inspect } from './inspect.ts'
@@ -51,6 +52,20 @@ function failure(error: unknown): Response {
 
 const app = new Hono<Admin>({ getPath: pathBelowPrefix })
 
+// With no secret even the dashboard's shell is closed.
+app.use(async ({ env: { env } }, next) => {
+  secretOf(env.SHOAL_ADMIN_TOKEN)
+  await next()
+})
+
+// The page's links are relative, so it needs the final slash.
+app.use(async (c, next) => (c.req.path === '' ? c.redirect(c.env.view.settings.admin.prefix) : next()))
+app.get('/', dashboardPage)
+for (const { path, type, text } of ASSETS) {
+  app.get(path, (c) => c.body(text, 200, { 'content-type': `${type}; charset=utf-8` }))
+}
+
+// Every route below needs the token.
 app.use(async ({ req, env: { env } }, next) => {
   await checkToken(req.raw.headers.get('authorization'), secretOf(env.SHOAL_ADMIN_TOKEN))
   await next()
