@@ -1,5 +1,6 @@
 import { WorkerEntrypoint } from 'cloudflare:workers'
 import { handleAdmin } from './admin/app.ts'
+import { withoutToken } from './admin/token.ts'
 import { Edge } from './edge/edge.ts'
 import { siteOf } from './edge/supplier.ts'
 import type { Env } from './links/env.ts'
@@ -17,6 +18,14 @@ export { Shield } from './shield/shield.ts'
 /** An isolate that outlives a change of its variables gets a new `env`, and with it a new edge. */
 const edges = new WeakMap<Env, Edge>()
 
+function edgeFor(request: Request, env: Env): Edge {
+  const known = edges.get(env)
+  if (known) return known
+  const edge = new Edge(env, siteOf(request))
+  edges.set(env, edge)
+  return edge
+}
+
 function isAdmin(url: string, prefix: string): boolean {
   const path = url.indexOf('/', 8)
   return (
@@ -28,14 +37,13 @@ function isAdmin(url: string, prefix: string): boolean {
 /** The Worker's handlers. Export it as the default, or call `fetch` from a route of your own. */
 export const shoal = {
   fetch(request: Request, env: Env, context: Context): Promise<Response> {
-    let edge = edges.get(env)
-    if (!edge) {
-      edge = new Edge(env, siteOf(request))
-      edges.set(env, edge)
-    }
+    const edge = edgeFor(request, env)
     const { parts, supplier, exchange } = edge
     const { view, links } = parts
-    if (!isAdmin(request.url, view.settings.admin.prefix)) return edge.handle(request, context)
+    if (!isAdmin(request.url, view.settings.admin.prefix)) {
+      if (!request.headers.has('authorization')) return edge.handle(request, context)
+      return withoutToken(request, env.SHOAL_ADMIN_TOKEN).then((safe) => edge.handle(safe, context))
+    }
     const { colo } = siteOf(request)
     const deployment = {
       env,

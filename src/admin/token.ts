@@ -19,3 +19,15 @@ export async function checkToken(authorization: string | null, secret: string): 
   const [given, expected] = await Promise.all([digestOf(token), digestOf(secret)])
   if (!crypto.subtle.timingSafeEqual(given, expected)) throw new Problem(401, 'the admin token is wrong')
 }
+
+/** A mistyped admin URL is an ordinary request, and must not carry the token to the origin. */
+export async function withoutToken(request: Request, variable: unknown): Promise<Request> {
+  try {
+    await checkToken(request.headers.get('authorization'), secretOf(variable))
+  } catch {
+    return request
+  }
+  const stripped = new Request(request.url, request)
+  stripped.headers.delete('authorization')
+  return stripped
+}

@@ -19,12 +19,14 @@ type Delivery = 'none' | 'whole' | 'streamed'
 /** The origin cut the body, as opposed to a shield going away. */
 export class OriginCutError extends Error {}
 
+function frameParts(type: number, payload: Uint8Array): Uint8Array[] {
+  const header = Uint8Array.of(type, 0, 0, 0, 0)
+  viewOf(header).setUint32(1, payload.length)
+  return [header, payload]
+}
+
 function frame(type: number, payload = NO_BYTES): Uint8Array {
-  const bytes = new Uint8Array(HEADER_BYTES + payload.length)
-  bytes[0] = type
-  viewOf(bytes).setUint32(1, payload.length)
-  bytes.set(payload, HEADER_BYTES)
-  return bytes
+  return concat(frameParts(type, payload))
 }
 
 function opening(reply: Reply): { bytes: Uint8Array; rest?: Source } {
@@ -32,8 +34,9 @@ function opening(reply: Reply): { bytes: Uint8Array; rest?: Source } {
   const head = (delivery: Delivery): Uint8Array =>
     frame(HEAD, toBytes(JSON.stringify({ ...reply, body: delivery })))
   if (!body) return { bytes: head('none') }
-  if (body instanceof Uint8Array && body.length <= MiB)
-    return { bytes: concat([head('whole'), frame(DATA, body)]) }
+  if (body instanceof Uint8Array && body.length <= MiB) {
+    return { bytes: concat([head('whole'), ...frameParts(DATA, body)]) }
+  }
   return { bytes: head('streamed'), rest: sourceOf(body) }
 }
 

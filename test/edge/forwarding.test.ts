@@ -95,6 +95,17 @@ describe('the origin', () => {
     expect(site.origin.count(`//${other}/x`)).toBe(1)
   })
 
+  it('never gets the admin token, even from a mistyped admin URL', async () => {
+    const path = site.origin.serve({ status: 404 }, '/shoal/purge')
+    for (const token of [site.fleet.adminToken, 'another']) {
+      await site.get(path, { method: 'POST', body: '{}', headers: { authorization: `Bearer ${token}` } })
+    }
+    expect(site.origin.seen(path).map(({ headers }) => headers.authorization)).toEqual([
+      undefined,
+      'Bearer another',
+    ])
+  })
+
   it('has its redirects passed on, under the public host', async () => {
     const path = site.origin.serve({ status: 302, headers: { location: `${site.origin.url}/there?a=1` } })
     for (const method of ['GET', 'GET', 'POST']) {
