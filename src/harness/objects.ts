@@ -10,11 +10,12 @@ function bytesOf(parameter: unknown): number {
   return ArrayBuffer.isView(parameter) ? parameter.byteLength : 8
 }
 
-function watch({ storage }: DurableObjectState): void {
+function watch({ storage, id }: DurableObjectState): void {
   const { sql } = storage
   const [setAlarm, exec] = [storage.setAlarm.bind(storage), sql.exec.bind(sql)]
   storage.setAlarm = (time) => {
     tick('alarm')
+    isolate.meter[`pending alarm ${id.name}`] = 1
     return setAlarm(Number(time) - isolate.conditions.clockOffset)
   }
   sql.exec = <Row extends Record<string, SqlStorageValue>>(query: string, ...parameters: unknown[]) => {
@@ -36,6 +37,11 @@ export function harnessedClass(Base: ObjectClass): ObjectClass {
     constructor(state: DurableObjectState, env: Env) {
       watch(state)
       super(state, harnessed(env, placeOfObject(state.id.name ?? '') ?? identity.place))
+    }
+
+    override async alarm(): Promise<void> {
+      isolate.meter[`pending alarm ${this.ctx.id.name}`] = 0
+      await super.alarm?.()
     }
 
     crash(): void {

@@ -67,7 +67,9 @@ export async function fetchUpstream(
   }
   // A peer's copy is no newer than ours, and refusing it would discredit a good hint.
   const wantsNewer = ask.wishes.minFresh !== undefined || ask.wishes.maxAge !== undefined
-  const peer = wantsNewer ? undefined : (plan.peer ?? plan.redirect)
+  const named = plan.peer ?? plan.redirect
+  if (ask.tried !== undefined) cooperator.disproved(ask.id, ask.tried)
+  const peer = wantsNewer || named === ask.tried ? undefined : named
   const fromPeer = peer === undefined ? undefined : await askPeer(parts, peer, ask, access)
   if (fromPeer?.kind === 'copy') {
     countLookup(parts, ask, peer)
@@ -75,7 +77,8 @@ export async function fetchUpstream(
   }
   // Shields may disagree about the topology, so a parent never passes a request to another parent.
   const parent = ask.role === 'parent' ? undefined : plan.parent
-  const fromParent = parent && (await askShield(parts, parent, { ...ask, role: 'parent' }, access))
+  const fromParent =
+    parent && (await askShield(parts, parent, { ...ask, role: 'parent', tried: peer }, access))
   if (fromParent && !ask.background) parts.store.placement.forwarded(ask.id)
   const sentAt = Date.now()
   const reply = fromParent || (await askOrigin(access, ask))

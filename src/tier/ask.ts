@@ -21,6 +21,8 @@ export interface Ask {
   role: Role
   /** The node of the shield that asks. */
   from?: string
+  /** A peer that the asker has tried in vain. */
+  tried?: string
   /** The asker has seen the purge log up to here, and the reply must honour at least that. */
   seq: number
   /** The asker read the log within `purge.maxLag`. */

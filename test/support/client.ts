@@ -3,9 +3,9 @@ import { Agent, request } from 'node:http'
 const agent = new Agent({ keepAlive: true, timeout: 2000 })
 
 /** Resolves at the head of the reply. Unlike `fetch`, it adds no header and decodes nothing. */
-export function open(url, { method = 'GET', headers = {}, body, path } = {}) {
+export function open(url, { method = 'GET', headers = {}, body, path, signal } = {}) {
   return new Promise((resolve, reject) => {
-    request(url, { method, headers, agent, ...(path && { path }) }, resolve)
+    request(url, { method, headers, agent, signal, ...(path && { path }) }, resolve)
       .on('error', reject)
       .end(body)
   })

@@ -3,7 +3,7 @@ import { checksumOf, freshIds } from '../holdings.ts'
 import { directoryOf } from '../roster.ts'
 import type { Background, ShieldContext } from '../scheme.ts'
 import type { Message } from '../wire.ts'
-import { RESET, type View } from './feed.ts'
+import { PROBE, RESET, type View } from './feed.ts'
 import { HintCache } from './hint-cache.ts'
 import type { Layout } from './layout.ts'
 import { Mesh, type SavedMesh, type Tables } from './mesh.ts'
@@ -28,7 +28,8 @@ export class Reporter implements Background, Tables {
     this.#context = context
     this.#mesh = new Mesh(context, directories, this, saved?.mesh)
     if (saved?.hints) this.#hints = new HintCache(context.settings().cooperation.hintCacheSize, saved.hints)
-    if (saved && saved.checksum !== checksumOf(context.holdings)) this.#mesh.requestAll(RESET)
+    // Holdings that the checkpoint lacks show that it is old, so its hints may be too.
+    if (saved && saved.checksum !== checksumOf(context.holdings)) this.#mesh.requestAll(RESET | PROBE)
   }
 
   nearest(id: number): string | undefined {
