@@ -1,9 +1,14 @@
+import { gather } from '../body/source.ts'
 import type { Copy } from '../http/copy.ts'
+import { KiB } from '../util/units.ts'
 import { type CopyReply, discardReply, type Reply, statusOf } from './ask.ts'
 import { restamped, startFill } from './fill.ts'
 import { type Flight, land } from './flights.ts'
 import { hasCredentials, isAlwaysRevalidated, type Marks, markOf } from './marks.ts'
 import { troubleIn, type Visit } from './visit.ts'
+
+const PROVEN_BYTES = 256 * KiB
+const PROVING_MS = 5000
 
 export interface Led {
   reply: Reply
@@ -18,6 +23,24 @@ function basisOf(visit: Visit): Copy | undefined {
   return visit.standingOf(ask.held).kind === 'purged' || around.store.wants(ask, ask.held)
     ? undefined
     : ask.held
+}
+
+/** A stale copy cannot stand in for a body that has begun, so a small one is first seen to its end. */
+async function proven(visit: Visit, reply: Reply): Promise<Reply> {
+  if (reply.kind !== 'copy' || !reply.body || reply.body instanceof Uint8Array) return reply
+  const { size } = reply.copy
+  // A body of unknown length may be meant to trickle, so it waits only under `stale-if-error`.
+  if ((size ?? 0) > PROVEN_BYTES || !visit.mayStandIn(size === undefined ? 'error' : 'unreachable'))
+    return reply
+  try {
+    const body = await gather(reply.body, PROVEN_BYTES, PROVING_MS)
+    if (!(body instanceof Uint8Array)) return { ...reply, body }
+    if (body.length === (size ?? body.length))
+      return { ...reply, copy: { ...reply.copy, size: body.length }, body }
+  } catch {
+    discardReply(reply)
+  }
+  return { kind: 'failure', timedOut: false, trail: reply.trail }
 }
 
 function withCopy(visit: Visit, flight: Flight, marks: Marks, reply: CopyReply, mayKeep: boolean): Led {
@@ -46,11 +69,12 @@ function withCopy(visit: Visit, flight: Flight, marks: Marks, reply: CopyReply, 
 /** Fetches from upstream for a flight, and lands it. */
 export async function lead(visit: Visit, flight: Flight, marks: Marks, direct: boolean): Promise<Led> {
   const { ask, around, context } = visit
-  const { reply, keep } = await around.upstream(
+  const { reply: arriving, keep } = await around.upstream(
     { ...ask, seq: flight.seq, held: basisOf(visit) },
     direct,
     context,
   )
+  const reply = await proven(visit, arriving)
   const status = statusOf(reply)
   const mark = markOf(reply, ask, Date.now())
   const trouble = troubleIn(reply)
