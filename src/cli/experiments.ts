@@ -11,7 +11,7 @@ import { table } from './terminal.ts'
 import { loadWorkload, numberBetween, WORKLOAD_HELP, WORKLOAD_OPTIONS } from './workload-options.ts'
 
 const NAMES = [...EXPERIMENTS.keys()]
-const DEFAULT_REQUESTS = 50_000
+const DEFAULT_REQUESTS = 30_000
 
 export const help = `Usage: shoal experiments [LOG...] [options]
 

@@ -7,7 +7,7 @@ import {
 } from '../lookup/topology.ts'
 import type { Settings } from '../settings/settings.ts'
 import { hashName, rehash } from '../util/hash.ts'
-import { KiB, MiB } from '../util/units.ts'
+import { MiB } from '../util/units.ts'
 
 /** What one shield knows of an object that some node's readers asked for since the last round. */
 export interface Sighting {
@@ -59,7 +59,7 @@ const POPULAR_REQUESTS = 4
  * A push saves a node one hop, while what it displaces may be the only copy anywhere. So an object
  * displaces others, and is offered to edges, only with a request in the window for this much of its size.
  */
-const BYTES_EARNED_BY_A_REQUEST = KiB
+const BYTES_EARNED_BY_A_REQUEST = 256
 const REFRESH_REQUESTS = 8
 /** Rounds do not start on the second. */
 const REFRESH_HORIZON_MS = ROUND_INTERVAL_MS * 1.25

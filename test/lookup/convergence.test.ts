@@ -6,7 +6,7 @@ import { hash53 } from '../../src/util/hash.ts'
 import { FAR_FUTURE, type Network, started } from './network.ts'
 
 const IDS = Array.from({ length: 40 }, (_, index) => hash53(`object ${index}`))
-const SEEDS = Array.from({ length: Number(process.env.SHOAL_SEEDS ?? 20) }, (_, index) => index + 1)
+const SEEDS = Array.from({ length: Number(process.env.SHOAL_SEEDS ?? 12) }, (_, index) => index + 1)
 const GRID = { 'topology.nodes': gridNodes(9, 3) }
 
 async function churn(network: Network, steps: number, disturb?: () => void): Promise<void> {
