@@ -164,7 +164,8 @@ export class Edge {
     const { head, source, trail, more = [] } = answer
     const own = trail.at(-1)
     if (!vouched && own) {
-      own.detail ??= 'purges-unchecked'
+      // A negative ttl still shows that a stored copy is stale.
+      if (own.ttl !== undefined || !own.detail) own.detail = 'purges-unchecked'
       reporter.count('purges_unchecked')
     }
     let { body } = answer

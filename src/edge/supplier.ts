@@ -80,7 +80,7 @@ export class Supplier {
     if (ask.wishes.onlyIfCached) return { reply: { kind: 'absent', trail: [] }, keep: false }
     const sentAt = Date.now()
     const reply = await askOrigin(access, ask)
-    if (reply.kind === 'copy') notifier.fetched(reply.copy, sentAt, context)
+    if (reply.kind === 'copy') reply.copy = notifier.fetched(reply.copy, sentAt, context)
     return { reply, keep: true }
   }
 }

@@ -73,6 +73,11 @@ export class Links {
     return target(this.#env.SHOAL_PURGE_LOG, 'purge-log', nodeNamed(topology, topology.root).locationHint)
   }
 
+  /** Whether the last attempt on the object failed. */
+  isFailing(to: Target<unknown>): boolean {
+    return this.#breakers.hasFailedLast(to.name)
+  }
+
   /** For operators, who want the attempt made and the reason if it fails. */
   async call<Api, Result>(to: Target<Api>, timeoutMs: number, call: Call<Api, Result>): Promise<Result> {
     return withDeadline(timeoutMs, to.name, call(to.stub(), this.#view.cursor))

@@ -11,6 +11,8 @@ import type { View } from './view.ts'
 
 /** Of each kind, while neither the root nor the log can be reached. */
 const MAX_WAITING = 4096
+/** Word of a copy is lost if its sender goes before the root is back. No write could then purge the copy. */
+const UNREGISTERED_LIFE_MS = 60_000
 
 class Batch {
   readonly fetched = new BoundedMap<string, Registration>(MAX_WAITING)
@@ -52,11 +54,12 @@ export class Notifier {
     this.#view = view
   }
 
-  fetched(copy: Copy, sentAt: number, context: Context): void {
-    const until = Math.max(usableUntil(copy), this.#collecting.fetched.get(copy.url)?.usableUntil ?? 0)
-    if (until <= Date.now()) return
-    this.#collecting.fetched.set(copy.url, { urlId: urlIdOf(copy.url), usableUntil: until, sentAt })
-    this.send(context)
+  /** Returns the copy as it may be kept. */
+  fetched(copy: Copy, sentAt: number, context: Context): Copy {
+    this.#register(copy, sentAt, context)
+    const root = this.#links.shieldFor(this.#view.settings.topology.root, idOf(copy.url))
+    if (!this.#links.isFailing(root)) return copy
+    return { ...copy, lifetime: Math.min(copy.lifetime, Date.now() - copy.bornAt + UNREGISTERED_LIFE_MS) }
   }
 
   outdate(urls: Notices['outdated'], selectors: Selector[], context: Context): void {
@@ -91,6 +94,13 @@ export class Notifier {
     })
     batch.sending = { done, since: Date.now() }
     context.waitUntil(done)
+  }
+
+  #register(copy: Copy, sentAt: number, context: Context): void {
+    const until = Math.max(usableUntil(copy), this.#collecting.fetched.get(copy.url)?.usableUntil ?? 0)
+    if (until <= Date.now()) return
+    this.#collecting.fetched.set(copy.url, { urlId: urlIdOf(copy.url), usableUntil: until, sentAt })
+    this.send(context)
   }
 
   async #deliver(shard: number, notices: Notices, batch: Batch): Promise<void> {

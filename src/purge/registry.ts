@@ -1,3 +1,5 @@
+import { type Copy, usableUntil } from '../http/copy.ts'
+import { urlIdOf } from '../http/key.ts'
 import { addToBloom, emptyBloom, inBloom } from '../util/bloom.ts'
 import { BoundedMap } from '../util/bounded-map.ts'
 import type { Selector } from './selectors.ts'
@@ -22,6 +24,10 @@ export interface Registration {
   sentAt: number
 }
 
+export function registrationOf(copy: Copy, sentAt: number): Registration {
+  return { urlId: urlIdOf(copy.url), usableUntil: usableUntil(copy), sentAt }
+}
+
 /**
  * Which URLs may be cached anywhere, so that a POST to any other need not be logged. It may say yes
  * wrongly, which costs a log entry, and never says no of a URL that was registered and is still usable.
@@ -39,6 +45,13 @@ export class Registry {
     if (this.#generations.some(({ bits, until }) => now < until && inBloom(bits, urlId))) return true
     this.#skipped.set(urlId, { selector, at: now })
     return false
+  }
+
+  /** Whether the URL is registered already, for at least as long. */
+  covers(registration: Registration): boolean {
+    return this.#generations.some(
+      ({ bits, until }) => registration.usableUntil <= until && inBloom(bits, registration.urlId),
+    )
   }
 
   /** Returns a purge that was skipped while this fetch was under way, and is needed after all. */

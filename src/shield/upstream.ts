@@ -50,7 +50,7 @@ export async function fetchUpstream(
   parts: Parts,
   ask: Ask,
   direct: boolean,
-  fetched: (copy: Copy, sentAt: number) => void,
+  fetched: (copy: Copy, sentAt: number) => Copy,
 ): Promise<Fetched> {
   const { env, view, cooperator, count } = parts
   const route = routeFor(view.settings, ask.url)
@@ -84,7 +84,7 @@ export async function fetchUpstream(
   const reply = fromParent || (await askOrigin(access, ask))
   if (!fromParent && reply.kind === 'copy') {
     cooperator.measured(undefined, Date.now() - sentAt)
-    fetched(reply.copy, sentAt)
+    reply.copy = fetched(reply.copy, sentAt)
   }
   countLookup(parts, ask, reply.hitAs && parent)
   return { reply: { ...reply, trail: [...reply.trail, ...(fromPeer?.trail ?? [])] }, keep }

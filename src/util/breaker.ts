@@ -16,6 +16,10 @@ export class Breakers {
     return now < (this.#troubles.get(name)?.retryAt ?? 0)
   }
 
+  hasFailedLast(name: string): boolean {
+    return this.#troubles.has(name)
+  }
+
   /** Whether to call. After a pause it says yes once, then pauses again until that call succeeds. */
   admits(name: string, now: number): boolean {
     const trouble = this.#troubles.get(name)
