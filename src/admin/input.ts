@@ -1,18 +1,22 @@
 import { isTable, type Table } from '../settings/overrides.ts'
+import { ignore, within } from '../util/async.ts'
 import { concat, toText } from '../util/bytes.ts'
 import { messageOf } from '../util/errors.ts'
 import { formatSize } from '../util/units.ts'
 import { LIMITS } from './limits.ts'
 import { Problem, quoted, wrongField } from './problem.ts'
 
-/** Undefined as soon as the stream passes the limit; the rest is never read. */
+/** A client that is still sending would see a broken connection in place of the 413. */
+const DISCARD_MS = 500
+
+/** Undefined as soon as the stream passes the limit; the rest is left unread. */
 export async function readUpTo(
   stream: ReadableStream<Uint8Array> | null,
   limit: number,
 ): Promise<Uint8Array | undefined> {
   const chunks: Uint8Array[] = []
   let size = 0
-  for await (const chunk of stream ?? []) {
+  for await (const chunk of stream?.values({ preventCancel: true }) ?? []) {
     size += chunk.length
     if (size > limit) return undefined
     chunks.push(chunk)
@@ -21,10 +25,14 @@ export async function readUpTo(
 }
 
 /** The JSON object in a request's body. No body counts as `{}`. */
-export async function readTable(request: Request, limit: number = LIMITS.bodyBytes): Promise<Table> {
+export async function readTable(request: Request): Promise<Table> {
+  const limit = LIMITS.bodyBytes
   const isAnnouncedLarger = Number(request.headers.get('content-length')) > limit
   const bytes = isAnnouncedLarger ? undefined : await readUpTo(request.body, limit)
-  if (!bytes) throw new Problem(413, `the body is over the limit of ${formatSize(limit)}`, { limit })
+  if (!bytes) {
+    if (request.body) await within(DISCARD_MS, request.body.pipeTo(new WritableStream()).catch(ignore))
+    throw new Problem(413, `the body is over the limit of ${formatSize(limit)}`, { limit })
+  }
   let value: unknown
   try {
     value = JSON.parse(toText(bytes).trim() || '{}')

@@ -60,7 +60,7 @@ function urlSelectors(name: string, text: string, settings: Settings, site: URL)
 }
 
 function prefixSelectors(name: string, text: string, settings: Settings, site: URL): Selector[] {
-  const url = urlArgument(name, text.replace(/\*$/, ''), site)
+  const url = urlArgument(name, text.replace(/(?<=.)\*$/, ''), site)
   if (text.startsWith('/')) return [byPrefix(pathOf(url.href))]
   return withPublicUrl(url, settings, site).map(({ host, href }) => byPrefix(host + pathOf(href)))
 }

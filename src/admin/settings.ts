@@ -13,6 +13,8 @@ import { Problem } from './problem.ts'
 import type { SettingsReply } from './replies.ts'
 
 const TIMEOUT_MS = 10_000
+/** Deeper than any setting, and far short of what would overflow the stack in a merge. */
+const MAX_DEPTH = 8
 
 /** As they are written, with units: parsed settings hold bare milliseconds, which no setting accepts. */
 function writtenDefaults(): Table {
@@ -71,8 +73,15 @@ export async function showSettings(deployment: Deployment): Promise<SettingsRepl
   return failure ? { ...reply, problem: `the overrides may not be in force: ${failure}` } : reply
 }
 
+function fitsDepth(value: unknown, levels: number): boolean {
+  if (typeof value !== 'object' || value === null || levels < 0) return levels >= 0
+  return Object.entries(value).every(([name, inner]) => fitsDepth(inner, levels - name.split('.').length))
+}
+
 export async function changeSettings(patch: Table, deployment: Deployment): Promise<SettingsReply> {
   const { env } = deployment
+  if (!fitsDepth(patch, MAX_DEPTH))
+    throw new Problem(400, `the change nests over the limit of ${MAX_DEPTH} levels`)
   const limit = MAX_OVERRIDES_BYTES
   if (asciiJson(patch).length > limit) {
     throw new Problem(413, `the change is over the limit of ${formatSize(limit)}`, { limit })

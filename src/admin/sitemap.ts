@@ -1,7 +1,7 @@
 import { forwardedHeaders, sharedHeaders } from '../http/forwarding.ts'
 import type { Route } from '../settings/rules.ts'
 import { callOrigin } from '../tier/origin.ts'
-import { ignore, withDeadline } from '../util/async.ts'
+import { withDeadline } from '../util/async.ts'
 import { toText } from '../util/bytes.ts'
 import { messageOf } from '../util/errors.ts'
 import { formatSize } from '../util/units.ts'
@@ -31,7 +31,6 @@ async function download(
   const headers = sharedHeaders(forwardedHeaders([], route.url, route.origin))
   const response = await callOrigin(access, route.url, { headers, signal })
   if (response.status !== 200) {
-    response.body?.cancel().catch(ignore)
     const location = response.headers.get('location')
     throw new Error(`the origin answered ${response.status}${location ? `, naming ${quoted(location)}` : ''}`)
   }
@@ -47,10 +46,11 @@ async function fetchFile(route: Route, deployment: Deployment, limit: number): P
   const abort = new AbortController()
   const { originTimeout } = deployment.view.settings.http
   const downloading = download(route, deployment, limit, abort.signal)
-  const bytes = await withDeadline(originTimeout, 'the origin', downloading).catch((error) => {
-    abort.abort()
-    throw new Problem(502, `the sitemap ${quoted(route.url)} could not be read: ${messageOf(error)}`)
-  })
+  const bytes = await withDeadline(originTimeout, 'the origin', downloading)
+    .finally(() => abort.abort())
+    .catch((error) => {
+      throw new Problem(502, `the sitemap ${quoted(route.url)} could not be read: ${messageOf(error)}`)
+    })
   if (!bytes) throw overLimit(formatSize(LIMITS.sitemapBytes), LIMITS.sitemapBytes)
   return bytes
 }

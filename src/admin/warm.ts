@@ -27,13 +27,9 @@ function batchesOf(entries: WarmedUrl[], shards: number): Batch[] {
   )
 }
 
-/** Notes the outcome in each entry, and returns those that another node might still take. */
-async function warmNode(
-  { links }: Deployment,
-  node: string,
-  { shard, entries }: Batch,
-): Promise<WarmedUrl[]> {
-  if (entries.length === 0) return []
+/** Notes the outcome in each entry, and returns whether the shield answered. */
+async function warmNode({ links }: Deployment, node: string, { shard, entries }: Batch): Promise<boolean> {
+  if (entries.length === 0) return true
   const urls = entries.map(({ url }) => url)
   try {
     const outcomes = await links.call(links.shield(node, shard), SHIELD_TIMEOUT_MS, (shield, cursor) =>
@@ -44,20 +40,27 @@ async function warmNode(
       if (problem === undefined) entry.held.push(node)
       else entry.problems[node] = problem
     }
-    return entries.filter(({ held, problems }) => held.includes(node) || problems[node] === NOT_ADMITTED)
+    return true
   } catch (error) {
     for (const entry of entries) entry.problems[node] = `unreachable: ${messageOf(error)}`
-    return entries
+    return false
   }
 }
 
-/** The root goes first, so that the others find the copy there and the origin is asked once. */
+/** One node goes first, so that the others find the copy there, and skip what turned out uncacheable. */
+async function warmBatch(deployment: Deployment, [first, ...others]: string[], batch: Batch): Promise<void> {
+  if (first === undefined) return
+  if (!(await warmNode(deployment, first, batch))) return warmBatch(deployment, others, batch)
+  const entries = batch.entries.filter(({ problems }) => (problems[first] ?? NOT_ADMITTED) === NOT_ADMITTED)
+  await Promise.all(others.map((node) => warmNode(deployment, node, { ...batch, entries })))
+}
+
 export async function warm(urls: string[], deployment: Deployment): Promise<Omit<Warming, 'skipped'>> {
   const { settings } = deployment.view
   const { root, shards } = settings.topology
   const nodes = servingNodes(settings)
-  const [first, ...others] = nodes.toSorted((a, b) => Number(b === root) - Number(a === root))
-  if (first === undefined) throw new Problem(503, 'nothing was warmed: every node is drained')
+  const rootFirst = nodes.toSorted((a, b) => Number(b === root) - Number(a === root))
+  if (nodes.length === 0) throw new Problem(503, 'nothing was warmed: every node is drained')
   const entries = [...new Set(urls)].map((url): WarmedUrl => ({ url, held: [], problems: {} }))
   const batches = batchesOf(entries, shards)
   const calls = batches.length * nodes.length
@@ -65,10 +68,7 @@ export async function warm(urls: string[], deployment: Deployment): Promise<Omit
     const detail = `these URLs need ${calls} calls to shields, over the limit of ${LIMITS.calls}`
     throw new Problem(400, `${detail}; send ${LIMITS.warmBatch} at a time`, { limit: LIMITS.calls })
   }
-  await mapConcurrently(batches, BATCHES_AT_ONCE, async (batch) => {
-    const rest = { ...batch, entries: await warmNode(deployment, first, batch) }
-    await Promise.all(others.map((node) => warmNode(deployment, node, rest)))
-  })
+  await mapConcurrently(batches, BATCHES_AT_ONCE, (batch) => warmBatch(deployment, rootFirst, batch))
   for (const { held } of entries) held.sort((a, b) => nodes.indexOf(a) - nodes.indexOf(b))
   const warmed = entries.filter(({ held }) => held.length === nodes.length).length
   return { warmed, failed: entries.length - warmed, urls: entries }

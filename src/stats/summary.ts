@@ -20,7 +20,7 @@ import { type Point, seriesOf } from './series.ts'
 import { type Latency, latencyOf, type TierStats, type Traffic, tiersOf, trafficOf } from './traffic.ts'
 
 /** Usage is counted in whole seconds awake, which a shorter span would blow out of proportion. */
-const SHORTEST_COST_SPAN_MS = 60_000
+const SHORTEST_COST_SPAN_MS = 10_000
 
 export interface OriginStats {
   /** By edges and shields, with revalidations, warming and requests that passed through. */

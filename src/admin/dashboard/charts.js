@@ -3,7 +3,7 @@ import { clock, counted, percent, SOURCE_NAMES, size } from './format.js'
 
 const HEIGHT = 150
 const [LEFT, TOP, BOTTOM] = [36, 6, HEIGHT - 18]
-const SHORTEST_SPAN_MS = 3 * 60_000
+const SHORTEST_SPAN_MS = 2 * 60_000
 
 function heightOf(share) {
   return BOTTOM - share * (BOTTOM - TOP)

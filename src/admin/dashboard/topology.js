@@ -37,11 +37,11 @@ function shieldBox(node, rateOf) {
   const title = [node.name, ...marks].filter(Boolean).join(' · ')
   const { shield } = node
   if (!shield) return html('div', 'box node error', line(title, ''), html('small', 'bad', 'unreachable'))
-  const held = `${counted(shield.objects, 'object')}, ${size(shield.bytes)}`
+  const held = [size(shield.bytes), html('span', 'if-roomy', ` in ${counted(shield.objects, 'object')}`)]
   const box = html(
     'div',
     `box node ${node.state === 'up' ? 'shield' : 'error'}${node.drained ? ' drained' : ''}`,
-    line(title, `${decimal(rateOf(node, ['shield']))} hits/s`),
+    line(title, [decimal(rateOf(node, ['shield'])), html('span', 'if-roomy', ' hits'), '/s']),
     html('small', '', held),
     meter(shield.fill),
   )
