@@ -39,6 +39,7 @@ const OPTIONS = {
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
 /** A runtime error can repeat for every request, and must not bury the rest. */
 const LOG_LINES_PER_SECOND = 5
+const SHELL_POLL_MS = 250
 
 function greeting({ url, adminUrl, adminToken, edges }: Fleet, origin: string): string {
   const [near] = edges
@@ -72,8 +73,18 @@ function interruption(): Promise<void> {
   })
 }
 
+/** npx and npm scripts pass SIGTERM only to their shell, which may end without passing it on. */
+function lossOfShell(): Promise<void> {
+  const shell = process.ppid
+  const isForeground = /^["']?shoal\b[^&]*$/.test(process.env.npm_lifecycle_script ?? '')
+  return new Promise((resolve) => {
+    if (isForeground) setInterval(() => process.ppid === shell || resolve(), SHELL_POLL_MS).unref()
+  })
+}
+
 export async function run(args: string[]): Promise<void> {
   const { values } = readArguments(args, OPTIONS, false)
+  const orphaned = lossOfShell()
   const port = integerArgument('--port', values.port, 0, 65_535)
   const capacity = values['edge-capacity']
   const edgeCapacity = capacity === undefined ? undefined : sizeArgument('--edge-capacity', capacity)
@@ -104,7 +115,7 @@ export async function run(args: string[]): Promise<void> {
     else
       console.log(greeting(fleet, demo ? 'a demo site' : printable(String(settings.origin ?? 'its hosts'))))
     const stopTraffic = demo && !values.json ? startDemoTraffic(fleet) : undefined
-    await interrupted
+    await Promise.race([interrupted, orphaned])
     stopTraffic?.()
     await fleet.stop()
   } finally {

@@ -90,6 +90,19 @@ test('without --json it prints curl lines; Ctrl-C, which reaches the whole group
   await expect.poll(() => runningInGroup(fleet.pid)).toEqual([])
 })
 
+test('a signal to `npm run shoal` alone ends the fleet, and npm, with 0', async () => {
+  const fleet = await dev(SMALL, { shoal: ['npm', 'run', '-s', 'shoal', '--'], cwd: ROOT })
+  expect((await fleet.stop('SIGTERM')).status).toBe(0)
+  await expect.poll(() => runningInGroup(fleet.pid)).toEqual([])
+})
+
+test('it ends with the shell that npx put around it', async () => {
+  const shoal = ['sh', '-c', '"$@"; exit', 'sh', ...SHOAL]
+  const fleet = await dev(SMALL, { shoal, env: { npm_lifecycle_script: 'shoal' } })
+  await fleet.stop('SIGTERM')
+  await expect.poll(() => runningInGroup(fleet.pid)).toEqual([])
+})
+
 test('--set overrides the file, and what --state kept is served after SIGINT and a new start', async () => {
   const config = join(folder, 'site.toml')
   writeFileSync(

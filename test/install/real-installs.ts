@@ -45,8 +45,7 @@ async function assertServes(cwd, text, args = [], shoal = [installed(cwd, 'shoal
     assert.match((await send(fleet.url)).text, text)
     assert.match((await send(fleet.url)).cacheStatus, /^shoal-edge-AMS; hit/)
   } finally {
-    process.kill(-fleet.pid, 'SIGINT')
-    await fleet.ended
+    await fleet.stop()
   }
 }
 
@@ -69,7 +68,7 @@ async function assertInstalls(name, source) {
   for (const tool of ['node', 'typescript', 'vitest', 'wrangler']) {
     assert.ok(!existsSync(join(cwd, 'node_modules', tool)), `${tool} was installed for the user`)
   }
-  await assertServes(cwd, /A shoal/)
+  await assertServes(cwd, /A shoal/, [], ['npx', '--no', 'shoal'])
   const shoal = installed(cwd, 'shoal')
   for (const command of (await within(cwd, shoal, '--help')).match(/(?<=^ {2})[a-z-]+/gm)) {
     assert.match(await within(cwd, shoal, command, '--help'), /^Usage: shoal/)

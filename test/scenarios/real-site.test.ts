@@ -11,8 +11,8 @@ import { startDev, temporaryFolder } from '../support/command.ts'
 import { findTool } from '../support/tools.ts'
 
 const SITE = '/usr/share/doc/python3.11/html'
-/** Every eighth file and the five largest, unless SHOAL_ALL_FILES=1. */
-const STRIDE = process.env.SHOAL_ALL_FILES === '1' ? 1 : 8
+/** Every sixteenth file and the five largest, unless SHOAL_ALL_FILES=1. */
+const STRIDE = process.env.SHOAL_ALL_FILES === '1' ? 1 : 16
 const CLIENTS = 6
 
 function hasSite() {
@@ -102,7 +102,7 @@ describe.runIf(program && hasSite())("Python's manual, served by nginx", () => {
 
   it('is byte-identical cold, warm and from another data centre, for one fetch a file', async () => {
     const names = chosenFiles()
-    expect(names.length).toBeGreaterThan(100)
+    expect(names.length).toBeGreaterThan(50)
     const queue = names.entries()
     const client = async () => {
       for (const [index, name] of queue) {

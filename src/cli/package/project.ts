@@ -57,6 +57,12 @@ export function optionalFiles(): Files {
   }
 }
 
+/** Without its scripts, which only a checkout can run and which npm would ask the user to approve. */
+async function packageArchive(): Promise<Buffer> {
+  const manifest = Buffer.from(json({ ...readManifest(), scripts: undefined }))
+  return tarball((await packageContents()).set('package.json', manifest))
+}
+
 /**
  * A package.json that depends on an archive of this very Shoal, kept in the project: no registry has the
  * package, and a path to this copy would hold on this machine only. Until `npm install` replaces it, a
@@ -77,7 +83,7 @@ export async function dependencyFiles(name: string): Promise<Files> {
       devDependencies: Object.fromEntries(tools),
       allowScripts: { esbuild: true, workerd: true },
     }),
-    [archive]: tarball(await packageContents()),
+    [archive]: await packageArchive(),
     [`node_modules/${library}/package.json`]: json({
       name: library,
       version: '0.0.0',
