@@ -103,7 +103,7 @@ describe('a scripted run', () => {
 
   it('refreshes a popular object before a reader has to wait for it', async () => {
     const workload = scripted(...Array.from({ length: 150 }, (_, second): Request => [second, 'AMS']))
-    expect((await run(workload, {}, { ttl: 100_000 })).sources.origin).toBe(1)
+    expect((await run(workload, { 'diffusion.window': '5m' }, { ttl: 100_000 })).sources.origin).toBe(1)
     expect((await run(workload, { 'push.refresh': false }, { ttl: 100_000 })).sources.origin).toBe(2)
   })
 
