@@ -99,6 +99,7 @@ export function cut(body: Body, { start, end }: Span): Body {
     async read() {
       while (position < end) {
         const chunk = await body.read()
+        if (!chunk && end === Number.POSITIVE_INFINITY && position >= start) return undefined
         if (!chunk) throw new Error('the body ended before its range did')
         const part = chunk.subarray(Math.max(0, start - position), end - position)
         position += chunk.length

@@ -16,7 +16,9 @@ export async function fetchPart(access: OriginAccess, ask: Ask, of: Head, span: 
   if (validator === undefined) throw new Error('the rest of the body cannot be told from another version')
   const coding = headerOf(of.headers, 'content-encoding')
   const headers = withHeader(ask.headers, 'accept-encoding', coding ?? 'identity')
-  headers.push(['range', formatRange(span)], ['if-range', validator])
+  // A body of unknown length is fetched anew, and what was sent is skipped.
+  const hasEnd = Number.isFinite(span.end)
+  if (hasEnd) headers.push(['range', formatRange(span)], ['if-range', validator])
   const response = await withDeadline(
     access.timeoutMs,
     'the origin',
@@ -33,7 +35,7 @@ export async function fetchPart(access: OriginAccess, ask: Ask, of: Head, span: 
     if (head.status >= 500) throw new Error(`the origin answered ${head.status} for the rest of the body`)
     throw new ChangedError('the object changed while it was being sent')
   }
-  access.count('origin_bytes', span.end - start)
+  access.count('origin_bytes', hasEnd ? span.end - start : (head.size ?? 0))
   return cut(body, { start: span.start - start, end: span.end - start })
 }
 
@@ -61,6 +63,6 @@ export function resumable(reply: Reply, ask: Ask, access: OriginAccess): Reply {
   if (reply.kind !== 'copy' && reply.kind !== 'private') return reply
   const head = reply.kind === 'copy' ? reply.copy : reply.head
   const { body } = reply
-  if (!body || body instanceof Uint8Array || head.size === undefined || head.status !== 200) return reply
-  return { ...reply, body: resuming(body, head, head.size, ask, access) }
+  if (!body || body instanceof Uint8Array || head.status !== 200) return reply
+  return { ...reply, body: resuming(body, head, head.size ?? Number.POSITIVE_INFINITY, ask, access) }
 }
