@@ -1,6 +1,7 @@
 import { gunzipSync } from 'node:zlib'
 import { bodyOf, LANGUAGES } from './catalogue.ts'
 
+/** Of silence. A body in many slices may meet many stalls, and so take longer in all. */
 const HANG_MS = 45_000
 /** A failure takes a while to pass down the tiers, and requests that arrive meanwhile share it. */
 const FAILURE_TRAVEL_MS = 2000
@@ -41,16 +42,22 @@ function problemInBody({ object, headers, first, last }, { statusCode, headers: 
 }
 
 async function receive(site, { object, colo, headers, leavesAfter }) {
-  const signal = AbortSignal.timeout(leavesAfter ?? HANG_MS)
+  const abort = new AbortController()
+  const { signal } = abort
+  const timer = setTimeout(() => abort.abort(), leavesAfter ?? HANG_MS)
   const chunks = []
   let response
   let failure
   try {
     response = await site.open(object.path, { colo, headers, signal })
-    for await (const chunk of response) chunks.push(chunk)
+    for await (const chunk of response) {
+      chunks.push(chunk)
+      if (leavesAfter === undefined) timer.refresh()
+    }
   } catch (error) {
     failure = error
   }
+  clearTimeout(timer)
   return { response, bytes: Buffer.concat(chunks), failure, gaveUp: signal.aborted && failure !== undefined }
 }
 

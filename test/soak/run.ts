@@ -5,7 +5,7 @@ const { values } = parseArgs({
   options: {
     requests: { type: 'string', default: '100000' },
     seed: { type: 'string', default: '1' },
-    'requests-per-event': { type: 'string', default: '50' },
+    'requests-per-event': { type: 'string', default: '80' },
     log: { type: 'boolean' },
   },
 })
