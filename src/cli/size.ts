@@ -12,8 +12,6 @@ import {
 } from '../report/size-report.ts'
 import { type Advice, type AdviceOptions, advise } from '../sizing/advice.ts'
 import { ASSUMED, type StorageTerms, storageCost } from '../sizing/cost-model.ts'
-import { curveWriter } from '../sizing/curve-file.ts'
-import { readPriceFile } from '../sizing/price-file.ts'
 import { type Trace, TraceBuilder } from '../sizing/trace.ts'
 import type { LogReader } from '../trace/log-reader.ts'
 import { readDecimal } from '../trace/numbers.ts'
@@ -26,7 +24,9 @@ import {
   UsageError,
   wrongValue,
 } from './command.ts'
+import { curveWriter } from './curve-file.ts'
 import { LOG_HELP, LOG_OPTIONS, openLogs, skippedTable } from './log-options.ts'
+import { readPriceFile } from './price-file.ts'
 import { startProgress } from './progress.ts'
 import { table } from './terminal.ts'
 

@@ -1,8 +1,8 @@
 import type { LogReader } from '../trace/log-reader.ts'
-import { ObjectIndex } from '../trace/object-index.ts'
-import { withRoom } from '../trace/typed-arrays.ts'
 import { hashName } from '../util/hash.ts'
+import { ObjectIndex } from '../util/object-index.ts'
 import { mix32 } from '../util/random.ts'
+import { withRoom } from '../util/typed-arrays.ts'
 
 /** Requests in columns, in the order of time. */
 export interface Workload {

@@ -1,5 +1,5 @@
-import { ObjectIndex } from '../trace/object-index.ts'
-import { withRoom } from '../trace/typed-arrays.ts'
+import { ObjectIndex } from '../util/object-index.ts'
+import { withRoom } from '../util/typed-arrays.ts'
 
 /** A sequence of requests in columns: four bytes a request, and eight more each for costs and times. */
 export interface Trace {

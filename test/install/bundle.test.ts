@@ -27,9 +27,7 @@ test('it holds nothing of the harness and no code that is meant for Node', () =>
   const inputs = Object.keys(meta.inputs)
   expect(inputs).toContain('src/edge/edge.ts')
   const local = /^src\/(harness|fleet|cli|simulator|trace|report)\/|(miniflare|esbuild|smol-toml|unenv)\//
-  // The sizing advice of the admin routes shares these two, which the linter keeps pure.
-  const shared = ['src/trace/object-index.ts', 'src/trace/typed-arrays.ts']
-  expect(inputs.filter((path) => local.test(path) && !shared.includes(path))).toEqual([])
+  expect(inputs.filter((path) => local.test(path))).toEqual([])
   const imports = Object.values(meta.outputs).flatMap((output) => output.imports.map(({ path }) => path))
   expect(new Set(imports.filter((path) => !path.startsWith('.')))).toEqual(new Set(['cloudflare:workers']))
   expect(readFileSync(join(folder, 'upload/index.js'), 'utf8')).not.toMatch(

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import * as v from 'valibot'
+import { CLOUDFLARE_PRICES, METER_LABELS, type Meter, type Prices } from '../sizing/prices.ts'
 import { messageOf } from '../util/errors.ts'
-import { CLOUDFLARE_PRICES, METER_LABELS, type Meter, type Prices } from './prices.ts'
 
 const amount = v.pipe(v.number(), v.finite(), v.minValue(0))
 const price = v.partial(

@@ -1,4 +1,4 @@
-import { mix32 } from '../util/random.ts'
+import { mix32 } from './random.ts'
 import { withRoom } from './typed-arrays.ts'
 
 /** No UTF-8 text has this byte, so it can pad a key to whole words and mark its end. */

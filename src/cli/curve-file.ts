@@ -1,5 +1,5 @@
 import { appendFileSync, writeFileSync } from 'node:fs'
-import type { AdviceOptions } from './advice.ts'
+import type { AdviceOptions } from '../sizing/advice.ts'
 
 const FLUSH_CHARACTERS = 1 << 20
 
