@@ -7,18 +7,19 @@ import { cacheable } from '../support/origin.ts'
 import { startSite } from '../support/site.ts'
 import { settledCounts } from './shields.ts'
 
-const [REQUESTS, OBJECTS] = [15_000, 3000]
+const [REQUESTS, OBJECTS] = [2500, 3000]
 const [NODES, CLUSTERS] = [7, 3]
 const CAPACITY = 512 * 2 ** 20
 const SECONDS = MONTH_MS / 1000
 /** Assumed, since no local run can count them. */
 const [CPU_MS, ISOLATES, REQUESTS_PER_ISOLATE, AWAKE_MS_PER_CALL] = [1, 100, 20, 250]
+const EDGE_MISS_SHARE = 0.1
 /** Half the limit of one object, to leave room for peaks. */
 const CALLS_PER_SHARD = 500
 
-/** Calls and rows for each request of a warm deployment, apart from those that go by the clock. */
+/** Calls and rows for each edge miss of a deployment with full shields, apart from those that go by the clock. */
 async function countOperations(defer) {
-  const site = defer(await startSite({ shield: { capacity: '8MiB' } }))
+  const site = defer(await startSite({ shield: { capacity: '2MiB' } }))
   const path = site.origin.serve(cacheable(Buffer.alloc(10_240, 'x')))
   const random = seededRandom(1)
   const replay = () =>
@@ -36,9 +37,9 @@ async function countOperations(defer) {
   const before = await read()
   const trails = await replay()
   const after = await read()
-  const each = (name) => (after[name] - before[name]) / REQUESTS
-  const edgeHits = trails.filter((members) => members === 1).length / REQUESTS
-  return { edgeHits, asks: each('asks'), rows: each('rows') - each('alarms'), fetches: each('fetches') }
+  const misses = trails.filter((members) => members > 1).length
+  const each = (name) => (after[name] - before[name]) / misses
+  return { asks: each('asks'), rows: each('rows') - each('alarms'), fetches: each('fetches') }
 }
 
 /** How many periods of this length see at least one of a month's events, which come at random. */
@@ -52,14 +53,14 @@ function usageAt(requests, counted) {
   const reports = periodsWithAny(requests, 2.5, isolates)
   // A request that finds its isolate's view too old exchanges first, and reports afterwards as well.
   const exchanges = reports + requests * Math.exp((-5 * requests) / SECONDS / isolates)
-  const asks = requests * counted.asks
+  const asks = requests * EDGE_MISS_SHARE * counted.asks
+  const rows = requests * EDGE_MISS_SHARE * counted.rows
   const shards = Math.ceil((asks + exchanges) / SECONDS / NODES / CALLS_PER_SHARD)
   const objects = (NODES + CLUSTERS) * shards + 1
   const logReads = periodsWithAny(exchanges, 1, NODES * shards)
   // Each store's hint passes up to three directories and reaches every shield, in batches.
   const hints =
-    periodsWithAny(requests * counted.rows, 0.25, NODES * shards) +
-    periodsWithAny(requests * counted.rows, 0.25, shards) * (NODES + 2 * CLUSTERS)
+    periodsWithAny(rows, 0.25, NODES * shards) + periodsWithAny(rows, 0.25, shards) * (NODES + 2 * CLUSTERS)
   const rounds = (SECONDS / 60) * (3 * NODES * shards + 1)
   const calls = asks + exchanges + logReads + hints + rounds
   const alarms = periodsWithAny(asks + exchanges + hints, 5, objects)
@@ -69,7 +70,7 @@ function usageAt(requests, counted) {
     durableRequests: calls + alarms,
     durableGbSeconds: gbSecondsOf(Math.min(objects * MONTH_MS, calls * AWAKE_MS_PER_CALL)),
     rowsRead: 2 * asks,
-    rowsWritten: requests * counted.rows + 3 * alarms,
+    rowsWritten: rows + 3 * alarms,
     bytesStored: NODES * CAPACITY,
   }
   return { usage, shards }
