@@ -64,8 +64,8 @@ export class PushLedger {
     totals.bytes *= KEPT_EACH_ROUND
     totals.usedBytes *= KEPT_EACH_ROUND
     const recent: [id: number, demand: number][] = []
-    for (const id of counts.ids()) {
-      const demand = counts.get(id, 'lastUse') > since ? counts.get(id, 'local') : 0
+    for (const id of counts.usedSince(since)) {
+      const demand = counts.get(id, 'local')
       if (demand > 0) recent.push([id, demand])
     }
     return recent

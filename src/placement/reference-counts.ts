@@ -57,6 +57,15 @@ export class ReferenceCounts {
     return this.#offsets.keys()
   }
 
+  /** The objects referenced after a position of `clock`. It reads the records in order, with no lookups. */
+  usedSince(position: number): number[] {
+    const ids: number[] = []
+    this.#offsets.forEach((offset, id) => {
+      if (this.#at(offset + FIELDS.lastUse) > position) ids.push(id)
+    })
+    return ids
+  }
+
   countOf(id: number): number {
     const offset = this.#offsets.get(id)
     return offset === undefined ? 0 : this.#total(offset)

@@ -30,10 +30,16 @@ export function unpack(bytes: Uint8Array): unknown {
     // A Node buffer's `slice` would not copy.
     return new Uint8Array(bytes.subarray(offset - length, offset))
   }
-  const json = toText(take(viewOf(take(4)).getUint32(0)))
-  return JSON.parse(json, (_, field: { $u8?: number; $f64?: number } | null) => {
-    if (typeof field?.$u8 === 'number') return take(field.$u8)
-    if (typeof field?.$f64 === 'number') return new Float64Array(take(field.$f64).buffer)
-    return field
-  })
+  // A walk afterwards is several times faster than a reviver, which is called for every number too.
+  const revive = (value: unknown): unknown => {
+    if (typeof value !== 'object' || value === null) return value
+    const fields = value as Record<string, unknown>
+    if (typeof fields.$u8 === 'number') return take(fields.$u8)
+    if (typeof fields.$f64 === 'number') return new Float64Array(take(fields.$f64).buffer)
+    for (const name of Object.keys(fields)) {
+      if (typeof fields[name] === 'object') fields[name] = revive(fields[name])
+    }
+    return fields
+  }
+  return revive(JSON.parse(toText(take(viewOf(take(4)).getUint32(0)))))
 }
