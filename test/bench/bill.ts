@@ -55,14 +55,17 @@ function usageAt(requests, counted) {
   const exchanges = reports + requests * Math.exp((-5 * requests) / SECONDS / isolates)
   const asks = requests * EDGE_MISS_SHARE * counted.asks
   const rows = requests * EDGE_MISS_SHARE * counted.rows
-  const shards = Math.ceil((asks + exchanges) / SECONDS / NODES / CALLS_PER_SHARD)
+  // The root is the busiest node: at worst, every ask between shields is for it.
+  const misses = requests * EDGE_MISS_SHARE
+  const shards = Math.ceil((asks - misses + (misses + exchanges) / NODES) / SECONDS / CALLS_PER_SHARD)
   const objects = (NODES + CLUSTERS) * shards + 1
   const logReads = periodsWithAny(exchanges, 1, NODES * shards)
   // Each store's hint passes up to three directories and reaches every shield, in batches.
   const hints =
     periodsWithAny(rows, 0.25, NODES * shards) + periodsWithAny(rows, 0.25, shards) * (NODES + 2 * CLUSTERS)
   const rounds = (SECONDS / 60) * (3 * NODES * shards + 1)
-  const calls = asks + exchanges + logReads + hints + rounds
+  const demand = periodsWithAny(misses, 2, NODES * shards)
+  const calls = asks + exchanges + logReads + hints + demand + rounds
   const alarms = periodsWithAny(asks + exchanges + hints, 5, objects)
   const usage = {
     workerRequests: requests + SECONDS / 60,
