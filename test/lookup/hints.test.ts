@@ -5,6 +5,7 @@ import { HintCache } from '../../src/lookup/hints/hint-cache.ts'
 import { claimOf, decodeUpdates, encodeUpdates, type Update } from '../../src/lookup/hints/updates.ts'
 import { FRAMING_BYTES } from '../../src/lookup/wire.ts'
 import { gridNodes } from '../../src/simulator/grid.ts'
+import { seededRandom } from '../../src/util/random.ts'
 import { FAR_FUTURE, START, started } from './network.ts'
 
 describe('hints', () => {
@@ -153,18 +154,31 @@ describe('hints', () => {
 
 describe('updates', () => {
   const updates: Update[] = [
-    [2 ** 53 - 1, claimOf(63, Infinity)],
     [0, undefined],
-    [2 ** 40 + 5, claimOf(0, FAR_FUTURE)],
+    [2 ** 40 + 5, claimOf(0, START)],
+    [7, claimOf(1, START + 14_000)],
+    [2 ** 53 - 1, claimOf(63, Infinity)],
   ]
 
-  it('take 12 bytes to add and 8 to remove', () => {
-    expect(encodeUpdates(updates)).toHaveLength(32)
-    expect(decodeUpdates(encodeUpdates(updates), 64)).toEqual(updates)
+  it('take 8 bytes, and 4 more for an expiry far from the last', () => {
+    expect(encodeUpdates(updates)).toHaveLength(40)
+    expect(decodeUpdates(encodeUpdates(updates.toReversed()), 64)).toEqual(updates)
+  })
+
+  it('come back as they were, whatever their expiries', () => {
+    const random = seededRandom(1)
+    const below = (bound: number): number => Math.floor(random() * bound)
+    for (let round = 0; round < 200; round++) {
+      const claim = () => (random() < 0.3 ? undefined : claimOf(below(64), START + below(200_000)))
+      const batch = new Map(
+        Array.from({ length: below(30) }, () => [below(2 ** 32) * 2 ** 21 + below(2 ** 21), claim()]),
+      )
+      expect(new Map(decodeUpdates(encodeUpdates([...batch]), 64))).toEqual(batch)
+    }
   })
 
   it('are refused when cut short or about an unknown node', () => {
-    expect(decodeUpdates(encodeUpdates(updates).subarray(0, 30), 64)).toBeUndefined()
+    expect(decodeUpdates(encodeUpdates(updates).subarray(0, 38), 64)).toBeUndefined()
     expect(decodeUpdates(encodeUpdates(updates), 63)).toBeUndefined()
   })
 })

@@ -1,8 +1,12 @@
 import { retryDelay } from '../retry.ts'
 import type { Claim, Update } from './updates.ts'
 
-/** Four hops of this, and their round trips, stay under two seconds. */
-export const BATCH_DELAY_MS = 250
+const COLLECT_MS = 150
+/**
+ * Links to and from shields are most of all links, so under load they carry fewer and fuller batches.
+ * Two of these, two plain hops between directories and the travel stay under two seconds.
+ */
+export const SHIELD_SPACING_MS = 650
 export const MAX_BATCH = 8192
 /** Beyond this, resending everything is no more work, and needs no memory meanwhile. */
 const MAX_PENDING = 131_072
@@ -56,9 +60,12 @@ export class Feed {
   #sending: Batch | undefined
   #dueAt: number | undefined
   #notBefore = 0
+  readonly #spacing: number
+  #sentAt = Number.NEGATIVE_INFINITY
 
-  constructor(view: View, now: number, saved?: SavedFeed) {
+  constructor(view: View, spacing: number, now: number, saved?: SavedFeed) {
     this.#view = view
+    this.#spacing = spacing
     this.#pending = new Set(saved?.pending)
     this.#seq = saved?.seq ?? 0
     this.#acked = saved?.acked ?? 0
@@ -106,6 +113,7 @@ export class Feed {
     this.#seq = Math.max(this.#seq + 1, Math.floor(now))
     this.#sending = { seq: this.#seq, after: this.#acked, flags: this.#flags, updates }
     this.#flags = 0
+    this.#sentAt = now
     this.#dueAt = this.#pending.size > 0 ? now : undefined
     return this.#sending
   }
@@ -150,7 +158,7 @@ export class Feed {
   }
 
   #schedule(now: number): void {
-    this.#dueAt ??= now + BATCH_DELAY_MS
+    this.#dueAt ??= Math.max(now + COLLECT_MS, this.#sentAt + this.#spacing)
   }
 
   #putBack(): void {

@@ -3,7 +3,7 @@ import type { Party } from '../cooperation.ts'
 import { directoryOf, isShield, nameOf } from '../roster.ts'
 import { type Context, earliest } from '../scheme.ts'
 import type { Message } from '../wire.ts'
-import { Feed, follows, PROBE, RESET, type SavedFeed, type View } from './feed.ts'
+import { Feed, follows, PROBE, RESET, type SavedFeed, SHIELD_SPACING_MS, type View } from './feed.ts'
 import { type Gossip, Layout } from './layout.ts'
 import { decodeUpdates, encodeUpdates, type Update } from './updates.ts'
 
@@ -165,7 +165,9 @@ export class Mesh {
     const now = this.#context.ports.now()
     const feeds = new Map(saved?.feeds)
     const views = [...this.#tables.arrange(this.#layout)]
-    this.#feeds = new Map(views.map(([to, view]) => [to, new Feed(view, now, feeds.get(to))]))
+    const spacing = (to: Party): number =>
+      isShield(to) || isShield(this.#context.self) ? SHIELD_SPACING_MS : 0
+    this.#feeds = new Map(views.map(([to, view]) => [to, new Feed(view, spacing(to), now, feeds.get(to))]))
     this.#heard = new Map(saved?.heard)
     const pings = !isShield(this.#context.self) && this.#layout.down.length > 0
     // The time of the last ping is not saved, so a directory that woke for one sends it at once.

@@ -9,8 +9,11 @@ export type Update = [id: number, claim: Claim | undefined]
 const NODES = 64
 const LAST_SECOND = 2 ** 32 - 1
 const ID_HIGH_BITS = 21
-const REMOVAL_BYTES = 8
-const ADDITION_BYTES = 12
+const TAG_BITS = 7
+/** In place of a step: the expiry follows in full. */
+const FULL_EXPIRY = 15
+const RECORD_BYTES = 8
+const EXPIRY_BYTES = 4
 
 export function claimOf(node: number, expiresAt: number): Claim {
   return Math.min(Math.floor(expiresAt / 1000), LAST_SECOND) * NODES + node
@@ -24,35 +27,41 @@ export function expiryOf(claim: Claim): number {
   return Math.floor(claim / NODES) * 1000
 }
 
-/** The 11 bits that an id leaves free hold the node plus one, or zero for a removal. */
+/**
+ * Of the 11 bits that an id leaves free, 7 hold the node plus one, or zero for a removal. Additions go
+ * by expiry, and the other 4 bits hold the seconds since the one before, so most need no more room.
+ */
 export function encodeUpdates(updates: readonly Update[]): Uint8Array {
-  let length = 0
-  for (const [, claim] of updates) length += claim === undefined ? REMOVAL_BYTES : ADDITION_BYTES
-  const bytes = new Uint8Array(length)
+  const bytes = new Uint8Array(updates.length * (RECORD_BYTES + EXPIRY_BYTES))
   const view = viewOf(bytes)
-  let offset = 0
-  for (const [id, claim] of updates) {
+  let [offset, second] = [0, 0]
+  for (const [id, claim] of updates.toSorted(([, a = 0], [, b = 0]) => a - b)) {
     const tag = claim === undefined ? 0 : holderOf(claim) + 1
-    view.setUint32(offset, Math.floor(id / 2 ** 32) | (tag << ID_HIGH_BITS))
+    const expiry = expiryOf(claim ?? 0) / 1000
+    const step = Math.min(expiry - second, FULL_EXPIRY)
+    view.setUint32(offset, Math.floor(id / 2 ** 32) | (((step << TAG_BITS) | tag) << ID_HIGH_BITS))
     view.setUint32(offset + 4, id >>> 0)
-    if (claim !== undefined) view.setUint32(offset + 8, expiryOf(claim) / 1000)
-    offset += claim === undefined ? REMOVAL_BYTES : ADDITION_BYTES
+    if (step === FULL_EXPIRY) view.setUint32(offset + RECORD_BYTES, expiry)
+    offset += RECORD_BYTES + (step === FULL_EXPIRY ? EXPIRY_BYTES : 0)
+    second = expiry
   }
-  return bytes
+  return bytes.subarray(0, offset)
 }
 
 /** Undefined if the bytes are cut short or name a node beyond the roster. */
 export function decodeUpdates(bytes: Uint8Array, nodes: number): Update[] | undefined {
   const view = viewOf(bytes)
   const updates: Update[] = []
-  for (let offset = 0; offset < bytes.length; ) {
-    if (offset + REMOVAL_BYTES > bytes.length) return undefined
+  for (let offset = 0, second = 0; offset < bytes.length; ) {
+    if (offset + RECORD_BYTES > bytes.length) return undefined
     const high = view.getUint32(offset)
-    const tag = high >>> ID_HIGH_BITS
-    const end = offset + (tag === 0 ? REMOVAL_BYTES : ADDITION_BYTES)
+    const tag = (high >>> ID_HIGH_BITS) % 2 ** TAG_BITS
+    const step = high >>> (ID_HIGH_BITS + TAG_BITS)
+    const end = offset + RECORD_BYTES + (step === FULL_EXPIRY ? EXPIRY_BYTES : 0)
     if (tag > nodes || end > bytes.length) return undefined
+    second = step === FULL_EXPIRY ? view.getUint32(offset + RECORD_BYTES) : second + step
     const id = (high % 2 ** ID_HIGH_BITS) * 2 ** 32 + view.getUint32(offset + 4)
-    updates.push([id, tag === 0 ? undefined : claimOf(tag - 1, view.getUint32(offset + 8) * 1000)])
+    updates.push([id, tag === 0 ? undefined : claimOf(tag - 1, second * 1000)])
     offset = end
   }
   return updates
