@@ -120,8 +120,14 @@ export class Placement {
     if (evicted) {
       this.counts.add(id, this.#countOf(id, expected) - this.counts.countOf(id), 0, 0)
       this.hold(id, size)
+      this.renewed(id)
     } else if (!this.holds(id)) this.counts.set(id, 'size', size)
     return evicted
+  }
+
+  /** A copy has begun a lifetime. The request that caused that is its first use. */
+  renewed(id: number): void {
+    this.counts.set(id, 'uses', Math.min(1, this.counts.get(id, 'uses')))
   }
 
   /** Records what is stored, with no test. `configure` brings the total back under the capacity. */

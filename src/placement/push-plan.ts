@@ -21,6 +21,8 @@ export interface Sighting {
     bornAt: number
     expiresAt: number
     fresh: boolean
+    /** Requests from the node's own readers in this lifetime. */
+    uses: number
     /** A request with no headers selects it, so a shield can revalidate it unasked. */
     refreshable: boolean
   }
@@ -60,8 +62,7 @@ const POPULAR_REQUESTS = 4
  * displaces others, and is offered to edges, only with a request in the window for this much of its size.
  */
 const BYTES_EARNED_BY_A_REQUEST = 256
-const REFRESH_REQUESTS = 8
-const LONG_LIFETIME_MS = 3_600_000
+const REFRESH_REQUESTS = 16
 /** Rounds do not start on the second. */
 const REFRESH_HORIZON_MS = ROUND_INTERVAL_MS * 1.25
 
@@ -87,29 +88,22 @@ function sharedTargets(id: number, places: Place[], topology: Topology, strength
   })
 }
 
-function refreshOrder(id: number, places: Place[], newest: Held, window: number, now: number): Order[] {
+function refreshOrder(id: number, places: Place[], newest: Held, now: number): Order[] {
   const isDue = newest.refreshable && newest.expiresAt - now <= REFRESH_HORIZON_MS
-  // A refresh that no request follows is a wasted fetch, and a short lifetime wastes many. So there
-  // the requests must be expected within one lifetime, not just within the window.
-  const lifetime = newest.expiresAt - newest.bornAt
-  const share = lifetime >= LONG_LIFETIME_MS ? 1 : Math.min(1, lifetime / window)
-  if (!isDue || sumDemand(places) * share < REFRESH_REQUESTS) return []
+  // A refresh that no request follows is a wasted fetch, so the next lifetime is judged by this one.
+  const uses = places.reduce((sum, { copy }) => sum + (copy?.fresh ? copy.uses : 0), 0)
+  if (!isDue || uses < REFRESH_REQUESTS) return []
   const [holder] = places
     .filter(({ copy }) => copy?.fresh && copy.expiresAt === newest.expiresAt)
     .sort((a, b) => b.demand - a.demand)
   return holder ? [{ kind: 'refresh', to: holder.name, id }] : []
 }
 
-function ordersFor(
-  id: number,
-  places: Place[],
-  { push, topology, diffusion }: Settings,
-  now: number,
-): Order[] {
+function ordersFor(id: number, places: Place[], { push, topology }: Settings, now: number): Order[] {
   const copies = places.flatMap(({ copy }) => (copy?.fresh ? [copy] : []))
   const [newest] = copies.sort((a, b) => b.bornAt - a.bornAt)
   if (!newest) return []
-  const orders = push.refresh ? refreshOrder(id, places, newest, diffusion.window, now) : []
+  const orders = push.refresh ? refreshOrder(id, places, newest, now) : []
   if (newest.size > MAX_PUSHED_BYTES) return orders
   const sources = places.filter(({ copy }) => copy?.fresh && copy.version === newest.version)
   const total = sumDemand(places)

@@ -2,13 +2,14 @@
 const STEPS = 4
 
 // A record is STEPS counts, then these fields.
-const FIELDS = { size: 4, held: 5, unsent: 6, local: 7, lastUse: 8 } as const
-const RECORD = 9
+const FIELDS = { size: 4, held: 5, unsent: 6, local: 7, lastUse: 8, uses: 9 } as const
+const RECORD = 10
 const LARGEST_FIELD = 2 ** 32 - 1
 
 /**
  * `size` is the last known, `unsent` the part of the count that no parent has seen, `local` the part
- * that came from this node's own readers, and `lastUse` a position in the order of references.
+ * that came from this node's own readers, `lastUse` a position in the order of references, and `uses`
+ * the requests of this node's readers since the object was last stored or refreshed.
  */
 export type Field = keyof typeof FIELDS
 
@@ -87,6 +88,7 @@ export class ReferenceCounts {
     this.#increase(offset + (this.#step % STEPS), count)
     this.#increase(offset + FIELDS.unsent, unsent)
     this.#increase(offset + FIELDS.local, local)
+    this.#increase(offset + FIELDS.uses, local)
     this.#records[offset + FIELDS.lastUse] = ++this.#clock
   }
 

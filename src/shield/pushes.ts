@@ -69,6 +69,7 @@ export class Pushes {
         bornAt: head.bornAt,
         expiresAt: expiryOf(head),
         fresh: this.#isFresh(head) && head.status < 400,
+        uses: placement.counts.get(id, 'uses'),
         refreshable: this.#plainAsk(head) !== undefined,
       }
       return [{ id, demand, copy }]

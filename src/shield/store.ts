@@ -162,6 +162,7 @@ export class ShieldStore implements Store {
 
   #refresh(slot: Slot, expires: number, copy: Copy): boolean {
     slot.expires = expires
+    this.placement.renewed(slot.object)
     this.#rows.rewriteHead(slot, copy)
     this.#events.changed(slot.object)
     return true

@@ -63,10 +63,11 @@ export class PushRounds {
     const { bornAt, expiresAt } = copy
     const size = footprintOf(copy)
     const version = String(copy.version)
+    const uses = shield.placement.counts.get(id, 'uses')
     return {
       id,
       demand,
-      copy: { size, version, bornAt, expiresAt, fresh: expiresAt > now, refreshable: true },
+      copy: { size, version, bornAt, expiresAt, fresh: expiresAt > now, uses, refreshable: true },
     }
   }
 

@@ -87,7 +87,10 @@ test('a popular object that is about to expire is revalidated once, with no read
   await configure(site, { push: { ...NOTHING, refresh: true } })
   const [hot, cool] = [page(site), page(site)]
   await cool.get('AMS')
-  for (const colo of site.colos) await hot.get(colo)
+  for (const colo of [...site.colos, ...site.colos, ...site.colos]) await hot.get(colo)
+  const demand = async () =>
+    Object.values(await inspect(site, hot.path)).reduce((sum, node) => sum + node.demand, 0)
+  await eventually(demand).toBe(3 * site.colos.length)
   const { ttl } = (await inspect(site, hot.path)).enam.copies[0]
   await site.controls.advance(ttl - 60_000)
   await Promise.all([site.controls.cron(), site.controls.cron()])

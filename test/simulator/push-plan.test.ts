@@ -30,12 +30,11 @@ it('a larger one goes only to free room, and not to a node that wastes its pushe
   expect(ordersFor(4000, 0.5)).toEqual([])
 })
 
-it('a short lifetime is refreshed only if eight requests are expected within it', () => {
-  const refreshes = (lifetime: number, demand: number): number => {
-    const copy = { size: 1, version: 'a', bornAt: 0, expiresAt: lifetime, fresh: true, refreshable: true }
+it('an object is refreshed only if its present copies have had sixteen requests', () => {
+  const refreshes = (uses: number, demand: number): number => {
+    const copy = { size: 1, version: 'a', bornAt: 0, expiresAt: 5000, fresh: true, uses, refreshable: true }
     const surveys = [{ node: 'weur', appetite: 1, sightings: [{ id: 1, demand, copy }] }]
-    return planPush(surveys, settings, { bytes: 1e9, orders: 10 }, lifetime - 1000).length
+    return planPush(surveys, settings, { bytes: 1e9, orders: 10 }, 4000).length
   }
-  expect([refreshes(120_000, 1400), refreshes(120_000, 1500)]).toEqual([0, 1])
-  expect([refreshes(3_600_000, 7), refreshes(3_600_000, 8)]).toEqual([0, 1])
+  expect([refreshes(15, 1500), refreshes(16, 16)]).toEqual([0, 1])
 })
