@@ -1,16 +1,15 @@
 // Usage: npm run bench [-- PART...]. BENCH_SECONDS and BENCH_ROUNDS set the length of each comparison.
 
-import { join } from 'node:path'
-import { gzipSync } from 'node:zlib'
-import { bundle, packageRoot } from '../../src/fleet/bundle.ts'
+import { execFileSync } from 'node:child_process'
 import { bill } from './bill.ts'
 import { hits, purges } from './hits.ts'
 import { rows, scale } from './shields.ts'
 import { isInstalled, verdict } from './wrk.ts'
 
-async function size() {
-  const script = await bundle(join(packageRoot(), 'workers/index.ts'))
-  verdict('Bundle, KiB gzipped', gzipSync(script).length / 1024, 'at most', 150)
+function size() {
+  const env = { ...process.env, WRANGLER_SEND_METRICS: 'false' }
+  const report = execFileSync('wrangler', ['deploy', '--dry-run'], { env, encoding: 'utf8' })
+  verdict('Bundle, KiB gzipped', Number(/gzip: ([\d.]+) KiB/.exec(report)[1]), 'at most', 150)
 }
 
 const PARTS = { hits, purges, rows, scale, bill, size }
