@@ -3,12 +3,12 @@ import { type Copy, expiryOf } from '../http/copy.ts'
 import { headerOf, readerOf } from '../http/headers.ts'
 import { NO_WISHES, suits, ttlOf } from '../http/reuse.ts'
 import { NOT_ADMITTED, type Warmed } from '../links/api.ts'
+import { Offers, type SavedOffers } from '../placement/offers.ts'
 import { PushLedger, type SavedLedger } from '../placement/push-ledger.ts'
 import { MAX_PUSHED_BYTES, NOMINEES_PER_SHIELD, type Order, type Sighting } from '../placement/push-plan.ts'
 import { routeFor } from '../settings/rules.ts'
 import { type Ask, ownAsk, type Reply } from '../tier/ask.ts'
 import { mapConcurrently } from '../util/async.ts'
-import { Offers, type SavedOffers } from './offers.ts'
 import type { Parts } from './parts.ts'
 
 const PULLS_AT_ONCE = 4
@@ -18,7 +18,7 @@ const WARM_DEMAND = 4
 
 export interface SavedPushes {
   ledger: SavedLedger
-  offers: SavedOffers
+  offers: SavedOffers<string>
   refreshes: [id: number, at: number][]
 }
 
@@ -33,7 +33,7 @@ function problemIn(reply: Reply): string {
 /** A shield's side of push rounds, refreshes and warming. */
 export class Pushes {
   readonly ledger: PushLedger
-  readonly offers: Offers
+  readonly offers: Offers<string>
   readonly #parts: Parts
   readonly #fill: (ask: Ask) => Promise<Reply>
   readonly #refreshes: Map<number, number>
@@ -133,7 +133,7 @@ export class Pushes {
 
   #offer(id: number): void {
     const copy = this.#plainCopy(id)
-    if (copy) this.offers.add(copy, Date.now())
+    if (copy) this.offers.add(copy.url, copy, Date.now())
   }
 
   async #pull({ id, from, size, expected, reason }: Extract<Order, { kind: 'pull' }>): Promise<number> {
@@ -183,7 +183,7 @@ export class Pushes {
     const reply = await this.#fill({ ...ask, expected })
     const copy = this.#plainCopy(ask.id)
     if (!copy || copy.status >= 400) return problemIn(reply)
-    this.offers.add(copy, Date.now())
+    this.offers.add(copy.url, copy, Date.now())
     if (reply.trail.at(-1)?.stored) {
       count('pushed:warm')
       count('pushed_bytes:warm', store.placement.counts.get(ask.id, 'size'))

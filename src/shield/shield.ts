@@ -49,7 +49,10 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
       engine.receive(engine.relay.sort(hits), 'reader')
     }
     const offers = engine.pushes.offers.after(offeredUpTo, ALLOWANCES[view.settings.plan].offers, arrivedAt)
-    return { ...view.newsFor(cursor, EDGE_LOG, arrivedAt), offers }
+    return {
+      ...view.newsFor(cursor, EDGE_LOG, arrivedAt),
+      offers: offers.map(({ name, at }) => ({ url: name, at })),
+    }
   }
 
   async news(cursor: Cursor): Promise<News> {

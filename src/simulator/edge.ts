@@ -1,5 +1,6 @@
 import { entryNode } from '../lookup/entry.ts'
 import { type Demand, EDGE_LIMITS, Placement, placementPolicy } from '../placement/placement.ts'
+import { ALLOWANCES } from '../settings/allowances.ts'
 import { hashName } from '../util/hash.ts'
 import { MiB } from '../util/units.ts'
 import { LruStore } from './lru-store.ts'
@@ -9,7 +10,6 @@ import type { EdgeSite } from './scenario.ts'
 import type { Reply } from './shield.ts'
 import type { World } from './world.ts'
 
-const OFFERS_PER_EXCHANGE = 8
 const LONGEST_EXCHANGE_INTERVAL_MS = 10_000
 const LARGEST_IN_MEMORY = MiB
 /** The share of `purge.maxLag` for which a shield answers from its own view of the log. */
@@ -126,9 +126,9 @@ export class Edge {
     const offered = await world.across(world.scenario.links.edge, async () => {
       home.receiveDemand(hits, 'reader')
       if (home.purges.isOlderThan(SHIELD_LAG)) await home.purges.refresh()
-      return home.offers.after(this.#offeredUpTo, OFFERS_PER_EXCHANGE, world.clock.now)
+      return home.offers.after(this.#offeredUpTo, ALLOWANCES[world.settings.plan].offers, world.clock.now)
     })
-    for (const { id, at } of offered) {
+    for (const { name: id, at } of offered) {
       this.#offeredUpTo = at
       void this.#pull(id)
     }

@@ -76,7 +76,7 @@ export class PushRounds {
     const { clock } = this.#world
     const copy = shield.freshCopy(order.id)
     if (!copy) return
-    if (order.kind === 'offer') return shield.offers.add(copy, clock.now)
+    if (order.kind === 'offer') return shield.offers.add(copy.id, copy, clock.now)
     const lead = Math.min(REFRESH_LEAD_MS, (copy.expiresAt - copy.bornAt) / 10)
     await clock.wait(copy.expiresAt - lead - clock.now)
     if (shield.copies.has(copy.id)) await shield.refresh(copy.id, copy.expiresAt + lead)
@@ -95,6 +95,6 @@ export class PushRounds {
     if (!isNews || !shield.store(copy, expected)) return
     shield.ledger.pushed(id, copy.size)
     world.tally.add('pushedBytes', copy.size)
-    if (reason !== 'shared') shield.offers.add(copy, world.clock.now)
+    if (reason !== 'shared') shield.offers.add(copy.id, copy, world.clock.now)
   }
 }

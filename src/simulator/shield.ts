@@ -1,12 +1,12 @@
 import type { Cooperator, Role } from '../lookup/cooperation.ts'
 import { createCooperator } from '../lookup/cooperator.ts'
 import { shieldOf } from '../lookup/roster.ts'
+import { Offers } from '../placement/offers.ts'
 import { type Demand, Placement, placementPolicy, SHIELD_LIMITS } from '../placement/placement.ts'
 import { PushLedger } from '../placement/push-ledger.ts'
 import { ASSUMED } from '../sizing/cost-model.ts'
 import { DemandRelay } from './demand-relay.ts'
 import type { FlushTimer } from './flush-timer.ts'
-import { Offers } from './offers.ts'
 import { type Copy, footprintOf, type Served } from './origin.ts'
 import { PurgeView } from './purge-view.ts'
 import type { World } from './world.ts'
@@ -22,7 +22,7 @@ export class Shield {
   readonly placement: Placement
   readonly ledger = new PushLedger()
   readonly purges: PurgeView
-  readonly offers = new Offers()
+  readonly offers = new Offers<number>()
   readonly #world: World
   readonly #cooperator: Cooperator
   readonly #timer: FlushTimer

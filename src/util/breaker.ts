@@ -12,10 +12,6 @@ interface Trouble {
 export class Breakers {
   readonly #troubles = new Map<string, Trouble>()
 
-  isOpen(name: string, now: number): boolean {
-    return now < (this.#troubles.get(name)?.retryAt ?? 0)
-  }
-
   hasFailedLast(name: string): boolean {
     return this.#troubles.has(name)
   }

@@ -59,11 +59,7 @@ describe('a breaker', () => {
     breakers.failed('a', 0)
     expect(breakers.admits('a', 0)).toBe(true)
     breakers.failed('a', 0)
-    expect([breakers.admits('a', 1), breakers.isOpen('a', 1), breakers.admits('b', 1)]).toEqual([
-      false,
-      true,
-      true,
-    ])
+    expect([breakers.admits('a', 1), breakers.admits('b', 1)]).toEqual([false, true])
   })
 
   test('opens at once on overload, then lets one call through after pauses that double to 30 s', () => {
