@@ -62,7 +62,9 @@ function usageAt(requests, counted) {
   const logReads = periodsWithAny(exchanges, 1, NODES * shards)
   // Each store's hint passes up to three directories and reaches every shield, in batches.
   const hints =
-    periodsWithAny(rows, 0.65, NODES * shards) + periodsWithAny(rows, 0.25, shards) * (NODES + 2 * CLUSTERS)
+    periodsWithAny(rows, 0.65, NODES * shards) +
+    periodsWithAny(rows, 0.65, shards) * NODES +
+    periodsWithAny(rows, 0.15, CLUSTERS * shards) * CLUSTERS
   const rounds = (SECONDS / 60) * (3 * NODES * shards + 1)
   const demand = periodsWithAny(misses, 2, NODES * shards)
   const calls = asks + exchanges + logReads + hints + demand + rounds

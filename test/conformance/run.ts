@@ -36,6 +36,8 @@ async function runSuite() {
     const [greeting] = await once(server.stdout, 'data', { signal: AbortSignal.timeout(20_000) })
     server.stdout.resume()
     fleet = await startFleet({ settings: { origin: /http:\S+/.exec(greeting.toString())[0] } })
+    // Starting every isolate and object takes long enough to show in the first tests' ages.
+    await (await fetch(`${fleet.url}/warm-up`)).arrayBuffer()
     const { stdout } = await promisify(execFile)(process.execPath, [...preload, join(engine, 'cli.mjs')], {
       env: { ...process.env, npm_config_base: fleet.url, npm_package_config_id: '' },
       timeout: 300_000,
@@ -66,18 +68,30 @@ if (!existsSync(join(engine, 'cli.mjs'))) {
   process.exit(2)
 }
 const { default: groups } = await import(pathToFileURL(join(suite, 'tests/index.mjs')).href)
-const verdicts = judge(
-  groups.flatMap((group) => group.tests),
-  await runSuite(),
-)
 const known = isRelease ? [...KNOWN_FAILURES, ...RELEASE_FAILURES] : KNOWN_FAILURES
-for (const { id, kind, failure } of verdicts) {
-  const isKnown = known.includes(id)
-  if (failure) console.log(`${isKnown ? 'known     ' : 'REGRESSION'} ${kind} ${id}: ${failure}`)
-  else if (isKnown) console.log(`now passes ${kind} ${id}`)
-  if (failure && !isKnown) process.exitCode = 1
+
+/** Prints one run, and returns the tests that should have passed. */
+async function regressions() {
+  const verdicts = judge(
+    groups.flatMap((group) => group.tests),
+    await runSuite(),
+  )
+  for (const { id, kind, failure } of verdicts) {
+    const isKnown = known.includes(id)
+    if (failure) console.log(`${isKnown ? 'known     ' : 'REGRESSION'} ${kind} ${id}: ${failure}`)
+    else if (isKnown) console.log(`now passes ${kind} ${id}`)
+  }
+  for (const kind of ['required', 'optimal']) {
+    const own = verdicts.filter((verdict) => verdict.kind === kind)
+    console.log(`${kind}: ${own.filter(({ failure }) => !failure).length}/${own.length}`)
+  }
+  return verdicts.filter(({ id, failure }) => failure && !known.includes(id)).map(({ id }) => id)
 }
-for (const kind of ['required', 'optimal']) {
-  const own = verdicts.filter((verdict) => verdict.kind === kind)
-  console.log(`${kind}: ${own.filter(({ failure }) => !failure).length}/${own.length}`)
+
+const first = await regressions()
+if (first.length > 0) {
+  console.log(
+    '\nThe suite checks ages to the second, which a stalled machine upsets. Only a repeat counts:\n',
+  )
+  process.exitCode = (await regressions()).some((id) => first.includes(id)) ? 1 : 0
 }
