@@ -2,10 +2,12 @@ import type { Context } from './scheme.ts'
 
 /** A peer that was once slow is never measured again unless its measurement lapses. */
 const MEASUREMENT_LIFE_MS = 60_000
-const WEIGHT_OF_LATEST = 0.25
+/** A shield that has to wake is slow once, so the least of this many round trips counts. */
+const SAMPLES = 4
 
 interface Measurement {
   ms: number
+  samples: number[]
   at: number
 }
 
@@ -26,9 +28,10 @@ export class Distances {
 
   measured(node: string | undefined, ms: number): void {
     if (!Number.isFinite(ms) || ms < 0 || (node !== undefined && !this.#geography.has(node))) return
-    const before = this.#recent(node) ?? ms
-    const at = this.#context.ports.now()
-    this.#measurements.set(node, { ms: before + (ms - before) * WEIGHT_OF_LATEST, at })
+    const guess = node === undefined ? [] : [this.to(node)]
+    const before = this.#recent(node) === undefined ? guess : (this.#measurements.get(node)?.samples ?? [])
+    const samples = [...before, ms].slice(-SAMPLES)
+    this.#measurements.set(node, { ms: Math.min(...samples), samples, at: this.#context.ports.now() })
   }
 
   to(node: string): number {

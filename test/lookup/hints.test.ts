@@ -74,8 +74,12 @@ describe('hints', () => {
     expect(await peer()).toBeUndefined()
     network.shield('enam').measured(undefined, 900)
     expect(await peer()).toBe('oc')
-    network.shield('enam').measured('oc', 2000)
-    expect(await peer()).toBeUndefined()
+    const afterSlowTrips = []
+    for (let trip = 0; trip < 4; trip++) {
+      network.shield('enam').measured('oc', 2000)
+      afterSlowTrips.push(await peer())
+    }
+    expect(afterSlowTrips).toEqual(['oc', 'oc', 'oc', undefined])
     await network.pass(61_000)
     network.shield('enam').measured('weur', 10)
     expect(await peer()).toBe('oc')
