@@ -11,6 +11,8 @@ import { bundle, packageRoot } from './bundle.ts'
 import { Controls } from './controls.ts'
 import { type Blueprint, edgeWorker, LOOPBACK, ROUTER, workersOf } from './layout.ts'
 import { defaultSites, type EdgeSite } from './sites.ts'
+import { earlierPort, rememberPort } from './state-port.ts'
+import { endRuntimeWithThisProcess } from './watchdog.ts'
 
 export type { Conditions, Fault, Meter } from '../harness/protocol.ts'
 export type { Controls, EdgeSite }
@@ -22,7 +24,7 @@ export interface FleetOptions {
   main?: string
   /** More Miniflare options for that Worker, such as its own bindings. */
   workerOptions?: Blueprint['workerOptions']
-  /** By default any free port. */
+  /** By default any free port; with `state`, the last one used if that is free. */
   port?: number
   /** By default a random one; `null` sets none, which closes the admin routes. */
   adminToken?: string | null
@@ -77,17 +79,13 @@ function startError(error: unknown, port: number): Error {
 /** Starts a many-data-centre deployment on this machine's loopback address. */
 export async function startFleet(options: FleetOptions): Promise<Fleet> {
   const { topology, drained, admin } = parseSettings(options.settings)
-  const {
-    port = 0,
-    log = ignore,
-    edges: sites = defaultSites(topology),
-    edgeCapacity,
-    workerOptions,
-  } = options
+  const { log = ignore, edges: sites = defaultSites(topology), edgeCapacity, workerOptions } = options
   const adminToken =
     options.adminToken === undefined ? randomBytes(24).toString('base64url') : options.adminToken
   const vars = { SHOAL: options.settings, SHOAL_ADMIN_TOKEN: adminToken ?? undefined }
   const scripts = await scriptsFor(options.main)
+  const port = options.port || (await earlierPort(options.state))
+  endRuntimeWithThisProcess()
   const miniflare = new Miniflare(
     convertV4MiniflareOptions({
       host: LOOPBACK,
@@ -104,6 +102,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
     const addressOf = async (worker: string): Promise<string> =>
       (await miniflare.unsafeGetDirectURL(worker)).origin
     const url = await addressOf(ROUTER)
+    rememberPort(options.state, new URL(url).port)
     const edges = await Promise.all(
       sites.map(async (site) => {
         const { colo } = site

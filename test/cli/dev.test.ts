@@ -96,6 +96,12 @@ test('a signal to `npm run shoal` alone ends the fleet, and npm, with 0', async 
   await expect.poll(() => runningInGroup(fleet.pid)).toEqual([])
 })
 
+test('kill -9 of the command alone leaves no runtime behind', async () => {
+  const fleet = await dev(SMALL)
+  await fleet.stop('SIGKILL')
+  await expect.poll(() => runningInGroup(fleet.pid), { timeout: 20_000 }).toEqual([])
+})
+
 test('it ends with the shell that npx put around it', async () => {
   const shoal = ['sh', '-c', '"$@"; exit', 'sh', ...SHOAL]
   const fleet = await dev(SMALL, { shoal, env: { npm_lifecycle_script: 'shoal' } })

@@ -47,7 +47,9 @@ test('after kill -9, stored objects are whole, half-stored ones are gone, and pu
 
   origin.serve(cacheable('new'), purged)
   origin.serve(cacheable(whole), half)
-  dev = await startDev([...args, '--port', new URL(dev.url).port])
+  const { url } = dev
+  dev = await startDev(args)
+  expect(dev.url).toBe(url)
   for (const colo of ['AMS', 'LHR', 'IAD']) {
     for (const { path, bytes } of stored) expect((await get(path, colo)).bytes.equals(bytes)).toBe(true)
     expect((await get(purged, colo)).text).toBe('new')
