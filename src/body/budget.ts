@@ -6,7 +6,7 @@ const LAPSES_AFTER_MS = 120_000
 /** Bounds the bytes that fills hold at once. */
 export class Budget {
   readonly #limit: number
-  readonly #shares = new Map<symbol, { bytes: number; at: number }>()
+  readonly #shares = new Map<symbol, { bytes: number; at: number; onLapse?(): void }>()
   #used = 0
 
   constructor(limit: number) {
@@ -14,17 +14,24 @@ export class Budget {
   }
 
   /** Sets the owner's share, unless that would raise the total past the limit. */
-  claim(owner: symbol, bytes: number, now: number): boolean {
+  claim(owner: symbol, bytes: number, now: number, onLapse?: () => void): boolean {
     const growth = bytes - (this.#shares.get(owner)?.bytes ?? 0)
     if (growth > 0 && this.#used + growth > this.#limit) {
-      for (const [other, { at }] of this.#shares) {
-        if (other !== owner && now - at > LAPSES_AFTER_MS) this.release(other)
+      for (const [other, share] of this.#shares) {
+        if (other === owner || now - share.at <= LAPSES_AFTER_MS) continue
+        this.release(other)
+        share.onLapse?.()
       }
       if (this.#used + growth > this.#limit) return false
     }
     this.#used += growth
-    this.#shares.set(owner, { bytes, at: now })
+    this.#shares.set(owner, { bytes, at: now, onLapse })
     return true
+  }
+
+  renew(owner: symbol, now: number): void {
+    const share = this.#shares.get(owner)
+    if (share) share.at = now
   }
 
   release(owner: symbol): void {

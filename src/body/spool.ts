@@ -17,6 +17,9 @@ export interface SpoolLimits {
 /** `crowded-out`: other bodies had taken the budget. */
 export type Loss = 'too-large' | 'crowded-out' | 'broken'
 
+/** The spool let go of one reader. The source is not at fault. */
+export class DroppedError extends Error {}
+
 interface Reader {
   offset: number
   index: number
@@ -33,7 +36,7 @@ const LEAD_PATIENCE_MS = 5000
  */
 export class Spool {
   /** The whole body, or why it was not kept. It never rejects. */
-  readonly kept: Promise<Uint8Array | Loss>
+  kept: Promise<Uint8Array | Loss>
   readonly #source: Source
   readonly #limits: SpoolLimits
   readonly #owner = Symbol()
@@ -69,7 +72,7 @@ export class Spool {
     while (
       this.#state === 'keeping' &&
       this.#size <= keep &&
-      budget.claim(this.#owner, size ?? this.#size, Date.now())
+      budget.claim(this.#owner, size ?? this.#size, Date.now(), () => this.#abandon())
     )
     if (this.#state === 'keeping') this.#state = 'passing'
     else if (!this.#failure) {
@@ -110,7 +113,11 @@ export class Spool {
       if (this.#state === 'passing') await this.#awaitStragglers()
       if (reader.index === this.#count) await this.#pull()
     }
-    if (reader.dropped) throw new Error('this reader fell too far behind the others')
+    if (reader.dropped) {
+      this.#leave(reader)
+      throw new DroppedError('this reader fell too far behind')
+    }
+    this.#limits.budget.renew(this.#owner, Date.now())
     const chunk = this.#whole?.subarray(reader.offset, reader.offset + MiB) ?? this.#chunks.get(reader.index)
     if (!chunk || (this.#whole && chunk.length === 0)) {
       this.#leave(reader)
@@ -132,6 +139,15 @@ export class Spool {
         this.#leave(reader)
       }
     }
+  }
+
+  /** Nobody has read for minutes, and other bodies need the memory. It runs in their request, so it does no I/O. */
+  #abandon(): void {
+    if (this.#state === 'keeping') return
+    for (const reader of this.#readers) reader.dropped = true
+    this.#chunks.clear()
+    this.#whole = undefined
+    this.kept = Promise.resolve('crowded-out')
   }
 
   #leave(reader: Reader): void {

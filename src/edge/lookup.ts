@@ -11,6 +11,7 @@ import {
 import { ALLOWANCES } from '../settings/allowances.ts'
 import type { Route } from '../settings/rules.ts'
 import { type Ask, type Context, type CopyReply, idFor, type Reply } from '../tier/ask.ts'
+import { hasCredentials } from '../tier/marks.ts'
 import { ChangedError, fetchPart } from '../tier/resume.ts'
 import type { Tier } from '../tier/tier.ts'
 import { NO_BYTES } from '../util/bytes.ts'
@@ -60,7 +61,10 @@ export class Lookup {
   /** Undefined if the client's own request has to go to the origin. */
   async answer(ask: Ask): Promise<Answer | undefined> {
     const request = this.#request
-    if (request.method === 'HEAD' && this.#tier.isKnownUncacheable(ask)) return undefined
+    // For a reply that will not be stored, the origin can save itself the body.
+    const isConditional = request.headers.has('if-none-match') || request.headers.has('if-modified-since')
+    const needsNoBody = request.method === 'HEAD' || (isConditional && hasCredentials(ask))
+    if (needsNoBody && this.#tier.isKnownUncacheable(ask)) return undefined
     const spec = request.method === 'GET' ? parseRange(request.headers.get('range')) : undefined
     const slice = (only: boolean): Ask =>
       sliceAsk(ask, spec && 'first' in spec ? spec.first : 0, this.#parts.view.settings.http.sliceSize, only)

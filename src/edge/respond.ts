@@ -1,3 +1,4 @@
+import { ISOLATE_BUDGET } from '../body/budget.ts'
 import { type Body, cut, discard, fromStream, gather, toBodyInit } from '../body/source.ts'
 import { formatCacheStatus, type Hop } from '../http/cache-status.ts'
 import { type Decoder, decodedHeaders, decodersFor, varyingOnCoding } from '../http/coding.ts'
@@ -74,9 +75,15 @@ function fitRange(request: Request, entity: Entity, now: number): Fitted {
 }
 
 async function fitRangeOfUnknownLength(request: Request, entity: Entity, now: number): Promise<Fitted> {
-  const body = await gather(entity.open(), DECODED_RANGE_BYTES, DECODED_RANGE_MS)
+  const owner = Symbol()
+  // The pieces and their join are both in memory for a moment.
+  if (!ISOLATE_BUDGET.claim(owner, 2 * DECODED_RANGE_BYTES, now))
+    return { head: entity.head, body: entity.open() }
+  const gathering = gather(entity.open(), DECODED_RANGE_BYTES, DECODED_RANGE_MS)
+  const body = await gathering.finally(() => ISOLATE_BUDGET.release(owner))
   const size = body instanceof Uint8Array ? body.length : undefined
-  return fitRange(request, entityOf({ ...entity.head, size }, body), now)
+  const fitted = fitRange(request, entityOf({ ...entity.head, size }, body), now)
+  return fitted.body instanceof Uint8Array ? { ...fitted, body: fitted.body.slice() } : fitted
 }
 
 /** Answers the client's own conditions and range from a whole reply. */

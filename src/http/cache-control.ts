@@ -8,6 +8,8 @@ export const NO_DIRECTIVES: Directives = new Map()
 
 const LARGEST_DELTA_SECONDS = 2 ** 31
 const FORBIDDING = new Set(['private', 'no-store', 'no-cache'])
+/** A site that comes from another CDN may rely on these to keep a reply out of it. They grant nothing here. */
+const OTHER_CDNS_FIELDS = ['cloudflare-cdn-cache-control', 'surrogate-control']
 const TAKES_SECONDS = new Set(['max-age', 's-maxage', 'stale-while-revalidate', 'stale-if-error'])
 
 export function parseCacheControl(value: string | null | undefined): Directives {
@@ -52,13 +54,15 @@ export interface Instructions {
 export function instructionsOf(headers: HeaderList): Instructions {
   const forCdns = headerOf(headers, 'cdn-cache-control')
   const targeted = parseTargeted(forCdns)
-  if (targeted) return { directives: targeted }
-  const general = parseCacheControl(headerOf(headers, 'cache-control'))
+  const general = targeted ?? parseCacheControl(headerOf(headers, 'cache-control'))
   // A malformed field grants nothing, but a slip such as `Private` must not get a personal reply shared.
-  const forbidden = [...parseCacheControl(forCdns)].filter(([name]) => FORBIDDING.has(name))
+  const fields = [targeted ? undefined : forCdns, ...OTHER_CDNS_FIELDS.map((name) => headerOf(headers, name))]
+  const forbidden = fields
+    .flatMap((field) => [...parseCacheControl(field)])
+    .filter(([name]) => FORBIDDING.has(name))
   return {
     directives: forbidden.length > 0 ? new Map([...general, ...forbidden]) : general,
-    expires: headerOf(headers, 'expires'),
+    expires: targeted ? undefined : headerOf(headers, 'expires'),
   }
 }
 

@@ -85,7 +85,9 @@ function publicLocation(location: string, publicUrl: string, origin: string): st
     : target.pathname
   const site = new URL(publicUrl)
   // An origin that moves a visitor to https keeps that effect; it never moves one off it.
-  const protocol = target.protocol === 'https:' && base.protocol === 'http:' ? 'https:' : site.protocol
+  const isToItself = path + target.search === site.pathname + site.search
+  const isUpgrade = target.protocol === 'https:' && (base.protocol === 'http:' || isToItself)
+  const protocol = isUpgrade ? 'https:' : site.protocol
   return `${protocol}//${site.host}${path}${target.search}${target.hash}`
 }
 

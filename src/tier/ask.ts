@@ -31,6 +31,8 @@ export interface Ask {
   held?: Copy
   /** One slice of the object whose key is `of`. Unless `only`, a copy of the whole will do. */
   slice?: Span & { of: string; only: boolean }
+  /** Milliseconds spent waiting for others' fetches that gave nothing. */
+  waited?: number
   /** No reader waits for it, so it is not demand. */
   background?: boolean
   /** The demand that a warmed object is taken to have. */

@@ -4,7 +4,7 @@ import { KiB } from '../util/units.ts'
 import { type CopyReply, discardReply, type Reply, statusOf } from './ask.ts'
 import { restamped, startFill } from './fill.ts'
 import { type Flight, land } from './flights.ts'
-import { hasCredentials, isAlwaysRevalidated, type Marks, markOf } from './marks.ts'
+import { hasCredentials, isAlwaysRevalidated, type Marks, markOf, saysNothingOfObject } from './marks.ts'
 import { troubleIn, type Visit } from './visit.ts'
 
 const PROVEN_BYTES = 256 * KiB
@@ -81,6 +81,8 @@ export async function lead(visit: Visit, flight: Flight, marks: Marks, direct: b
   const standIn = visit.standIn(trouble, reply.trail, status)
   if (reply.kind === 'copy' && !standIn) {
     marks.set(ask, mark, Date.now())
+    // A reader who tired of waiting has left with the body that this reply confirms.
+    if (!reply.body && visit.hasStoodIn) visit.hold((await around.store.find(ask)).held)
     return withCopy(visit, flight, marks, reply, keep)
   }
   if (mark || standIn) land(flight, { kind: 'pass', mark: mark ?? 'alone', status: status ?? 523, trail: [] })
@@ -92,7 +94,8 @@ export async function lead(visit: Visit, flight: Flight, marks: Marks, direct: b
   }
   if (mark && !(trouble && ask.background)) marks.set(ask, mark, Date.now())
   // What the origin tells one signed-in reader says nothing of the copy that the others share.
-  if (reply.kind === 'private' && mark !== 'alone' && !hasCredentials(ask)) visit.drop()
+  if (reply.kind === 'private' && !saysNothingOfObject(reply.head.status) && !hasCredentials(ask))
+    visit.drop()
   const detail = reply.kind === 'private' ? reply.refusal : undefined
   return { reply: { ...reply, trail: [...reply.trail, visit.forwarded({ detail })] } }
 }

@@ -1,12 +1,17 @@
 import type { Copy, Head } from '../http/copy.ts'
 import { headerOf } from '../http/headers.ts'
-import { troubleOf } from '../http/reuse.ts'
 import { strongValidator } from '../http/validation.ts'
 import { BoundedMap } from '../util/bounded-map.ts'
 import type { Ask, Mark, Reply } from './ask.ts'
 
 const REMEMBERED = 8192
 const LASTS_MS = 120_000
+/** These turn down one request, and say nothing of the object or of the next reader. */
+const ONE_REQUESTS_FAULT = new Set([400, 408, 416, 429, 431])
+
+export function saysNothingOfObject(status: number): boolean {
+  return status >= 500 || ONE_REQUESTS_FAULT.has(status)
+}
 
 export function hasCredentials(ask: Ask): boolean {
   return ask.headers.some(([name]) => name === 'authorization' || name === 'cookie')
@@ -28,7 +33,7 @@ export function markOf(reply: Reply, ask: Ask, now: number): Mark | undefined {
   if (reply.kind === 'copy') return isAlwaysRevalidated(reply.copy) ? 'direct' : undefined
   if (reply.kind !== 'private') return undefined
   const { head, refusal } = reply
-  if (troubleOf(head.status) || head.status === 416) return 'alone'
+  if (saysNothingOfObject(head.status) || head.status === 401 || head.status === 403) return 'alone'
   const takesRanges = head.status === 200 && headerOf(head.headers, 'accept-ranges') === 'bytes'
   return refusal === 'too-large' && !ask.slice && takesRanges && isSliceable(head, now) ? 'sliced' : 'direct'
 }

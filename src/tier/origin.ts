@@ -129,11 +129,24 @@ async function exchange(access: OriginAccess, ask: Ask, signal: AbortSignal): Pr
   return { kind: 'copy', copy: { ...copy, size }, body: held ? undefined : body, personal, trail: [] }
 }
 
+/** A 304 is of no use if the copy could not be shared for this request, say because of its cookie. */
+function withUsableCopy(ask: Ask, policy: StoragePolicy): Ask {
+  const { held } = ask
+  if (!held) return ask
+  const now = Date.now()
+  const filing = { ...held, requestHeaders: ask.headers, sentAt: now, receivedAt: now }
+  return typeof toCopy(held, filing, policy) === 'string' ? { ...ask, held: undefined } : ask
+}
+
 /** Fetches or revalidates, and judges whether the reply may be shared. It never rejects. */
 export async function askOrigin(access: OriginAccess, ask: Ask): Promise<Reply> {
   const abort = new AbortController()
   try {
-    return await withDeadline(access.timeoutMs, 'the origin', exchange(access, ask, abort.signal))
+    return await withDeadline(
+      access.timeoutMs,
+      'the origin',
+      exchange(access, withUsableCopy(ask, access.route.policy), abort.signal),
+    )
   } catch (error) {
     abort.abort()
     access.count('origin_failures')

@@ -7,12 +7,14 @@ import { type Ask, type Context, discardReply, type Reply } from './ask.ts'
 import { restamped } from './fill.ts'
 import { type Flight, Flights, type Landing, landingOf } from './flights.ts'
 import { lead } from './lead.ts'
-import { Marks } from './marks.ts'
+import { hasCredentials, Marks } from './marks.ts'
 import type { Surroundings } from './surroundings.ts'
 import { troubleIn, Visit } from './visit.ts'
 
 /** Others' fetches that one request waits for, before it fetches for itself. */
 const MAX_WAITS = 3
+/** A slow reply to a signed-in reader is likely that reader's own, such as a long poll. */
+const PATIENCE_MS = { withCredentials: 5000, anonymous: 25_000 }
 /** How long a reader waits for the origin when `stale-if-error` offers an alternative. */
 const PATIENCE_WITH_STALE_MS = 5000
 
@@ -30,7 +32,8 @@ export class Tier {
     return this.#marks.get(ask, Date.now()) === 'direct'
   }
 
-  async serve(ask: Ask, context: Context): Promise<Reply> {
+  async serve(asked: Ask, context: Context): Promise<Reply> {
+    let ask = asked
     let vary: string[] = []
     for (let waits = 0; ; waits++) {
       const finding = this.#around.store.find(ask)
@@ -43,10 +46,14 @@ export class Tier {
       const flight = waits < MAX_WAITS ? this.#joinable(ask, name) : undefined
       if (!flight) return this.#miss(visit, name).finally(() => visit.release())
       const wasLate = flight.landed
-      const landing = await landingOf(flight, Date.now())
-      const reply = await this.#follow(visit, landing, wasLate)
+      const joinedAt = Date.now()
+      const landing = await landingOf(flight, joinedAt)
+      // The origin may have broken off for that request alone, so only a second failure is shared.
+      const isDoubted = landing.kind === 'failure' && !landing.timedOut && waits === 0
+      const reply = isDoubted ? undefined : await this.#follow(visit, landing, wasLate)
       visit.release()
       if (reply) return reply
+      if (landing.kind === 'retry') ask = { ...ask, waited: (ask.waited ?? 0) + Date.now() - joinedAt }
       if (landing.kind !== 'shared') continue
       vary = landing.copy.vary
       // The copy was for us and still of no use, so waiting for the next is pointless.
@@ -93,6 +100,8 @@ export class Tier {
   #joinable(ask: Ask, name: string): Flight | undefined {
     const now = Date.now()
     if (ask.wishes.onlyIfCached || ask.wishes.maxAge === 0 || this.#marks.get(ask, now)) return undefined
+    if (ask.waited && ask.waited >= PATIENCE_MS[hasCredentials(ask) ? 'withCredentials' : 'anonymous'])
+      return undefined
     const flight = this.#flights.find(name, now)
     const { log } = this.#around
     if (!flight || ask.seq > Math.max(log.seq, flight.seq)) return undefined

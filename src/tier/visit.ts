@@ -16,6 +16,7 @@ export class Visit {
   readonly context: Context
   readonly #fwd: 'miss' | 'stale'
   #held: Held | undefined
+  hasStoodIn = false
 
   constructor(around: Surroundings, ask: Ask, context: Context, held: Held | undefined) {
     this.around = around
@@ -45,6 +46,11 @@ export class Visit {
     return held
   }
 
+  hold(held: Held | undefined): void {
+    this.release()
+    this.#held = held
+  }
+
   release(): void {
     discard(this.take()?.body)
   }
@@ -70,6 +76,7 @@ export class Visit {
   standIn(trouble: Trouble | undefined, trail: Hop[], fwdStatus?: number): Reply | undefined {
     const held = trouble && this.mayStandIn(trouble) ? this.take() : undefined
     if (!held) return undefined
+    this.hasStoodIn = true
     this.around.count('stale')
     const ttl = ttlOf(held.copy, this.standingOf(held.copy), Date.now())
     const detail = trouble === 'error' ? 'stale-if-error' : 'origin-unreachable'

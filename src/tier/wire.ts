@@ -1,4 +1,5 @@
 import { type Body, discard, fromStream, type Source, sourceOf, toBodyInit } from '../body/source.ts'
+import { DroppedError } from '../body/spool.ts'
 import { ignore, withDeadline, within } from '../util/async.ts'
 import { concat, NO_BYTES, toBytes, toText, viewOf } from '../util/bytes.ts'
 import { messageOf } from '../util/errors.ts'
@@ -54,9 +55,10 @@ function framesOf(replying: Promise<Reply>): Source {
       if (!rest) return undefined
       const next = await rest.read().then(
         (chunk) => (chunk ? frame(DATA, chunk) : frame(END)),
-        (error) => frame(ABORT, toBytes(messageOf(error))),
+        // With no closing frame the asker takes the shield for lost, and gets the rest from the origin.
+        (error) => (error instanceof DroppedError ? undefined : frame(ABORT, toBytes(messageOf(error)))),
       )
-      if (next[0] !== DATA) rest = undefined
+      if (next?.[0] !== DATA) rest = undefined
       return next
     },
     cancel: () => void replying.then(discardReply, ignore),

@@ -1,7 +1,7 @@
 import { afterEach, describe, expect, it, vi } from 'vitest'
 import { Budget } from '../../src/body/budget.ts'
 import { cut, gather, sourceOf } from '../../src/body/source.ts'
-import { Spool } from '../../src/body/spool.ts'
+import { DroppedError, Spool } from '../../src/body/spool.ts'
 import { decodeReply, encodeReply, OriginCutError } from '../../src/tier/wire.ts'
 import { seededRandom } from '../../src/util/random.ts'
 import { noise } from '../support/files.ts'
@@ -84,6 +84,23 @@ describe('a spool', () => {
     await expect(stalled.read()).rejects.toThrow('too far behind')
   })
 
+  it('keeps its share while it is read, and gives up its bytes when the share lapses', async () => {
+    vi.useFakeTimers()
+    const budget = new Budget(100_000)
+    const start = () => new Spool(dribble(noise(60_000), seededRandom(1)), limits({ size: 60_000, budget }))
+    const slow = start()
+    const [reader, idle] = [slow.open(), slow.open()]
+    await slow.kept
+    vi.advanceTimersByTime(100_000)
+    await reader.read()
+    vi.advanceTimersByTime(100_000)
+    expect(await start().kept).toBe('crowded-out')
+    vi.advanceTimersByTime(100_000)
+    expect(await start().kept).toHaveLength(60_000)
+    await expect(idle.read()).rejects.toThrow(DroppedError)
+    expect([slow.open(), await slow.kept]).toEqual([undefined, 'crowded-out'])
+  })
+
   it('shares one budget with the others, and gives its share back', async () => {
     const budget = new Budget(100_000)
     const start = () => new Spool(dribble(noise(60_000), seededRandom(1)), limits({ size: 60_000, budget }))
@@ -145,5 +162,7 @@ describe('the frames between tiers', () => {
     const random = seededRandom(1)
     const reply = await overTheWire(replyWith(dribble(noise(5000), random, { fails: true })), random)
     await expect(drain(reply.body)).rejects.toThrow(OriginCutError)
+    const dropped = await overTheWire(replyWith({ read: () => Promise.reject(new DroppedError()) }), random)
+    await expect(drain(dropped.body)).rejects.toThrow('the shield ended its reply early')
   })
 })

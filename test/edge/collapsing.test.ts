@@ -64,6 +64,31 @@ describe('a crowd', () => {
     },
   )
 
+  it("does not share one reader's broken connection", async () => {
+    const gate = barrier()
+    const path = site.origin.serve(({ headers, socket }) =>
+      headers.cookie ? gate.passed.then(() => void socket.destroy()) : cacheable('fine'),
+    )
+    const unlucky = site.get(path, { headers: { cookie: 'user=a' } })
+    await site.origin.reached(path)
+    const asked = await site.metered('call shield/enam/0 fetch')
+    const others = crowd(path, 2, ['AMS', 'IAD'])
+    await expect.poll(() => site.metered('call shield/enam/0 fetch'), LONG).toBe(asked + 1)
+    gate.open()
+    expect([(await unlucky).status, ...(await others).map(({ text }) => text)]).toEqual([502, 'fine', 'fine'])
+  })
+
+  it('of signed-in long polls is released together when the first takes too long', async () => {
+    const gate = barrier()
+    const path = site.origin.serve(({ headers }) => gate.passed.then(() => ({ body: headers.cookie })))
+    const users = Array.from({ length: 8 }, (_, number) => `user=${number}`)
+    const polls = users.map((cookie, at) => site.get(path, { colo: site.colos[at % 3], headers: { cookie } }))
+    await site.origin.reached(path, 2)
+    await expect.poll(() => site.origin.count(path), { timeout: 8000 }).toBe(8)
+    gate.open()
+    expect((await Promise.all(polls)).map(({ text }) => text)).toEqual(users)
+  })
+
   it('collapses again once the URL is cacheable again', async () => {
     const path = site.origin.serve({ headers: { 'cache-control': 'no-store' } })
     await site.get(path)

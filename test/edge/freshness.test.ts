@@ -56,6 +56,34 @@ describe('revalidation', () => {
     expect(site.origin.seen(path).at(-1).headers['if-none-match']).toBe('"1"')
   })
 
+  it('costs a reader with a cookie one fetch of a no-cache page, under its own condition', async () => {
+    const path = site.origin.serve(validating('no-cache'))
+    await site.get(path)
+    expect((await site.get(path, { headers: { cookie: '_ga=1' } })).text).toBe('body')
+    expect((await site.get(path, { headers: { cookie: '_ga=1', 'if-none-match': '"1"' } })).status).toBe(304)
+    expect(site.origin.seen(path).map(({ headers }) => headers['if-none-match'])).toEqual([
+      undefined,
+      undefined,
+      '"1"',
+    ])
+  })
+
+  it('keeps a 304 that comes after its reader was given the stale copy', async () => {
+    const route = validating('max-age=100, stale-if-error=600')
+    const path = site.origin.serve(route)
+    await site.get(path)
+    const gate = barrier()
+    site.origin.serve((request) => gate.passed.then(() => route(request)), path)
+    await site.controls.advance(101_000)
+    expect((await site.get(path)).cacheStatus).toContain('detail=stale-if-error')
+    gate.open()
+    const cached = { headers: { 'cache-control': 'only-if-cached' } }
+    await expect
+      .poll(async () => (await site.get(path, cached)).headers['x-checked'], { timeout: 20_000 })
+      .toBe('yes')
+    expect(site.origin.count(path)).toBe(2)
+  })
+
   it("answers a client's own condition, cold and warm, and stores the whole", async () => {
     const path = site.origin.serve(validating('max-age=100'))
     const conditional = { headers: { 'if-none-match': 'W/"1"' } }
@@ -91,6 +119,21 @@ describe('an origin in trouble', () => {
     }
     await site.controls.advance(85_000)
     expect((await site.get(path)).status).toBe(500)
+  })
+
+  it.each([
+    [429, 200],
+    [403, 503],
+  ])('that answers %i in between is then covered with %i', async (between, after) => {
+    const path = serve('max-age=1, stale-if-error=600')
+    await site.get(path, { colo: 'IAD' })
+    await site.controls.advance(5000)
+    site.origin.serve({ status: between }, path)
+    expect((await site.get(path, { colo: 'IAD' })).status).toBe(between)
+    site.origin.serve({ status: 503 }, path)
+    await expect
+      .poll(async () => (await site.get(path, { colo: 'IAD' })).status, { timeout: 20_000 })
+      .toBe(after)
   })
 
   it('has that window counted from expiry', async () => {

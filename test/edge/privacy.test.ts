@@ -155,6 +155,8 @@ describe('a crowd of different readers', () => {
     ['private under a lifetime rule', { 'cache-control': 'private' }, 'cookie', '/forced/account'],
     ['no-store', { 'cache-control': 'no-store' }, 'cookie', undefined],
     ['no-cache', { 'cache-control': 'no-cache' }, 'cookie', undefined],
+    ['Surrogate-Control', { 'surrogate-control': 'no-store' }, 'cookie', undefined],
+    ['Cloudflare-CDN-Cache-Control', { 'cloudflare-cdn-cache-control': 'private' }, 'cookie', undefined],
     ['Set-Cookie', { 'set-cookie': 'a=b' }, 'cookie', undefined],
     ['Vary: Cookie', { vary: 'Cookie' }, 'cookie', undefined],
     ['Authorization', {}, 'authorization', undefined],

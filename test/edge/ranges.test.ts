@@ -96,6 +96,19 @@ describe('slices', () => {
     expect(download.sent).toBe(sent)
   })
 
+  it('outlast a client that the origin turns away', async () => {
+    const video = file(8 * MiB)
+    const path = site.origin.serve((request, response) =>
+      request.headers['x-bot'] ? { status: Number(request.headers['x-bot']) } : video(request, response),
+    )
+    await range(path, '0-1')
+    await expect(range(path, `0-${MiB}`, { 'x-bot': '429' })).rejects.toThrow('aborted')
+    expect((await range(path, `${MiB}-${MiB}`, { 'x-bot': '403' })).status).toBe(403)
+    for (const colo of ['AMS', 'LHR'])
+      expectPart(await range(path, `0-${2 * MiB - 1}`, { colo }), 0, 2 * MiB, 8 * MiB)
+    expect(video.sent).toBe(2 * MiB)
+  })
+
   it('of an old version are replaced when a reply begins with the new one', async () => {
     const video = file(8 * MiB)
     const path = site.origin.serve(video)

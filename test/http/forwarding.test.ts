@@ -171,3 +171,16 @@ describe('content codings', () => {
     expect(headerOf(varyingOnCoding(list(headers)), 'vary')).toBe(vary)
   })
 })
+
+test('keeps the move of an https origin to https for the very URL that was asked for', () => {
+  const moved = (path) =>
+    publicHeaders(
+      [['location', `https://origin.example${path}`]],
+      'http://www.example/p?a=1',
+      'https://origin.example',
+    )[0][1]
+  expect([moved('/p?a=1'), moved('/other')]).toEqual([
+    'https://www.example/p?a=1',
+    'http://www.example/other',
+  ])
+})
