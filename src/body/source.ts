@@ -77,19 +77,23 @@ export function toBodyInit(body: Body, size?: number): Uint8Array | ReadableStre
 export async function gather(body: Body, limit: number, ms: number): Promise<Body> {
   if (body instanceof Uint8Array) return body
   const chunks: Uint8Array[] = []
-  const deadline = Date.now() + ms
-  for (let size = 0; size <= limit; ) {
-    const pending = body.read()
-    const next = await within(
-      Math.max(0, deadline - Date.now()),
-      pending.then((chunk) => ({ chunk })),
-    )
-    if (!next) return prefixed(chunks, body, pending)
-    if (!next.chunk) return concat(chunks)
-    chunks.push(next.chunk)
-    size += next.chunk.length
+  let pending: Promise<Uint8Array | undefined> | undefined
+  let isLate = false
+  const readAll = async (): Promise<boolean> => {
+    for (let size = 0; size <= limit; ) {
+      pending = body.read()
+      const chunk = await pending
+      if (isLate) return false
+      pending = undefined
+      if (!chunk) return true
+      chunks.push(chunk)
+      size += chunk.length
+    }
+    return false
   }
-  return prefixed(chunks, body)
+  const isWhole = await within(ms, readAll())
+  isLate = true
+  return isWhole ? concat(chunks) : prefixed(chunks, body, pending)
 }
 
 export function cut(body: Body, { start, end }: Span): Body {

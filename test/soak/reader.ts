@@ -49,7 +49,8 @@ async function receive(site, { object, colo, headers, leavesAfter }) {
   let response
   let failure
   try {
-    response = await site.open(object.path, { colo, headers, signal })
+    // The runtime closes idle connections, and a request that races with that would look like a failure.
+    response = await site.open(object.path, { colo, headers: { ...headers, connection: 'close' }, signal })
     for await (const chunk of response) {
       chunks.push(chunk)
       if (leavesAfter === undefined) timer.refresh()
