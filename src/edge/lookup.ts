@@ -90,11 +90,11 @@ export class Lookup {
   }
 
   async #fromCopy(ask: Ask, reply: CopyReply): Promise<Answer> {
-    const { copy, body = NO_BYTES, trail, personal = [] } = reply
+    const { copy, body = NO_BYTES, trail, personal } = reply
     const now = Date.now()
     const source = sourceOfReply(reply)
-    const age = ageOf(copy, now)
-    const more: HeaderList = source === 'origin' && age === 0 ? personal : [['age', String(age)], ...personal]
+    // A reply that came from the origin for this very request keeps the Age that the origin gave it.
+    const more: HeaderList = personal ?? [['age', String(ageOf(copy, now))]]
     const entity = copy.slice ? this.#sliced(ask, { copy, body }) : entityOf(copy, body)
     return { ...(await fit(this.#request, entity, now)), source, trail, more }
   }

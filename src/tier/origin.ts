@@ -125,7 +125,7 @@ async function exchange(access: OriginAccess, ask: Ask, signal: AbortSignal): Pr
     const why = typeof copy === 'string' ? copy : 'too-large'
     return { kind: 'private', head: { ...whole, size }, refusal: why, body, trail: [] }
   }
-  const personal = sent.headers.filter(([name]) => name === 'set-cookie')
+  const personal = sent.headers.filter(([name]) => name === 'set-cookie' || name === 'age')
   return { kind: 'copy', copy: { ...copy, size }, body: held ? undefined : body, personal, trail: [] }
 }
 

@@ -23,6 +23,14 @@ describe('age', () => {
     expect(site.origin.count(path)).toBe(2)
   })
 
+  it("is the origin's own on the request that fetched, however long that took", async () => {
+    const path = site.origin.serve(() =>
+      site.controls.advance(3000).then(() => cacheable('x', { age: '20' })),
+    )
+    expect((await site.get(path)).headers.age).toBe('20')
+    expect(Number((await site.get(path)).headers.age)).toBeGreaterThanOrEqual(23)
+  })
+
   it('follows CDN-Cache-Control over Cache-Control', async () => {
     const path = serve('no-store', { 'cdn-cache-control': 'max-age=60' })
     await site.get(path)
