@@ -1,10 +1,10 @@
-import { counted, dollars, formatDuration, wholeNumber } from '../report/format.ts'
+import { counted, dollars, formatDuration, percentage, wholeNumber } from '../report/format.ts'
 import type { NodeStats } from '../stats/nodes.ts'
 import type { Stats } from '../stats/summary.ts'
 import { formatSize } from '../util/units.ts'
 import { ADMIN_HELP, ADMIN_OPTIONS, AdminClient } from './admin-client.ts'
 import { readArguments } from './command.ts'
-import { percent, printable, table } from './terminal.ts'
+import { printable, table } from './terminal.ts'
 
 export const help = `Usage: shoal stats [options]
 
@@ -27,7 +27,7 @@ const TIER_NAMES = {
 }
 
 function share(rate: number | null): string {
-  return rate === null ? '-' : percent(rate)
+  return rate === null ? '-' : percentage(rate)
 }
 
 function facts(rows: [name: string, text: string][]): string {

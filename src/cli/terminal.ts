@@ -16,7 +16,3 @@ export function table(header: string[], rows: (string | number)[][]): string {
     column === 0 ? cell.padEnd(widths[0] ?? 0) : cell.padStart(widths[column] ?? 0)
   return cells.map((row) => row.map(align).join('  ').trimEnd()).join('\n')
 }
-
-export function percent(share: number): string {
-  return `${(share * 100).toFixed(1)}%`
-}

@@ -1,5 +1,6 @@
 import type { Count } from '../stats/counters.ts'
 import { ignore } from '../util/async.ts'
+import { earliest } from '../util/time.ts'
 
 /** An idle object loses its memory after ten seconds, so an alarm must come sooner than that. */
 const CHECK_AFTER_MS = 5000
@@ -18,11 +19,6 @@ export interface Chores {
   checkpoint(): number
   /** Writes what must not wait for the next checkpoint. */
   secure?(): void
-}
-
-export function earliest(...times: (number | undefined)[]): number | undefined {
-  const time = Math.min(...times.map((at) => at ?? Number.POSITIVE_INFINITY))
-  return time === Number.POSITIVE_INFINITY ? undefined : time
 }
 
 /** Runs an object's background work and checkpoints. With nothing to do it sets no timer and no alarm. */

@@ -3,9 +3,8 @@ import type { Hop } from '../http/cache-status.ts'
 import { accepts, UPSTREAM_CODING } from '../http/coding.ts'
 import { forwardedHeaders } from '../http/forwarding.ts'
 import { type HeaderList, withHeader, without } from '../http/headers.ts'
-import { callOrigin, headOf, type OriginAccess } from '../tier/origin.ts'
-import { DeadlineError, withDeadline } from '../util/async.ts'
-import { messageOf } from '../util/errors.ts'
+import { callOrigin, headOf, type OriginAccess, reportFailure } from '../tier/origin.ts'
+import { withDeadline } from '../util/async.ts'
 import { type Answer, originFailure } from './answer.ts'
 import { acceptEncodingOf, entityOf, readableBy } from './respond.ts'
 
@@ -41,8 +40,6 @@ export async function passThrough(
     return { head: entity.head, body: entity.open(), source: 'bypass', trail: [hop] }
   } catch (error) {
     abort.abort()
-    access.count('origin_failures')
-    console.warn(`shoal: no reply from ${access.route.origin}: ${messageOf(error)}`)
-    return originFailure(error instanceof DeadlineError, [hop])
+    return originFailure(reportFailure(access, error).timedOut, [hop])
   }
 }

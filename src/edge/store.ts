@@ -56,9 +56,7 @@ export class EdgeStore implements Store {
     // Another isolate of this data centre may have fetched a newer copy.
     const found = await this.#cache.find(url, key, id, request)
     const { held } = found
-    // The head was parsed for this request alone, and a new stamp spares every later look at the log.
-    if (held && this.#log.standingOf(held.copy).kind === 'clean')
-      held.copy.seq = Math.max(held.copy.seq, this.#log.seq)
+    if (held) held.copy = this.#log.restamped(held.copy)
     if (held && this.#isFresh(held.copy) && this.#memory.wants(id, held.copy)) {
       return { ...found, held: await this.#promote(id, held) }
     }

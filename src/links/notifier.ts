@@ -1,6 +1,6 @@
 import { type Copy, usableUntil } from '../http/copy.ts'
-import { addressOf, idOf, shardOf, urlIdOf } from '../http/key.ts'
-import type { Registration } from '../purge/registry.ts'
+import { addressOf, idOf, shardOf } from '../http/key.ts'
+import { type Registration, registrationOf } from '../purge/registry.ts'
 import { byAddress, type Selector } from '../purge/selectors.ts'
 import type { Context } from '../tier/ask.ts'
 import { within } from '../util/async.ts'
@@ -99,7 +99,7 @@ export class Notifier {
   #register(copy: Copy, sentAt: number, context: Context): void {
     const until = Math.max(usableUntil(copy), this.#collecting.fetched.get(copy.url)?.usableUntil ?? 0)
     if (until <= Date.now()) return
-    this.#collecting.fetched.set(copy.url, { urlId: urlIdOf(copy.url), usableUntil: until, sentAt })
+    this.#collecting.fetched.set(copy.url, { ...registrationOf(copy, sentAt), usableUntil: until })
     this.send(context)
   }
 

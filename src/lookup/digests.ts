@@ -2,11 +2,12 @@ import * as v from 'valibot'
 import { addToBloom, emptyBloom, inBloom } from '../util/bloom.ts'
 import { BoundedMap } from '../util/bounded-map.ts'
 import { NO_BYTES } from '../util/bytes.ts'
+import { earliest } from '../util/time.ts'
 import type { Party } from './cooperation.ts'
 import { checksumOf, freshIds } from './holdings.ts'
 import { retryDelay } from './retry.ts'
 import { isShield, nameOf } from './roster.ts'
-import { type Background, type Context, earliest, type ShieldContext } from './scheme.ts'
+import type { Background, Context, ShieldContext } from './scheme.ts'
 import type { Message } from './wire.ts'
 
 const REMEMBERED_FALSE_HITS = 1024

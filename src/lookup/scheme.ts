@@ -56,7 +56,3 @@ export interface Scheme {
   shield?(context: ShieldContext, saved: unknown): ShieldLogic
   directory?(context: Context, saved: unknown): Logic
 }
-
-export function earliest(a: number | undefined, b: number | undefined): number | undefined {
-  return a === undefined || (b !== undefined && b < a) ? b : a
-}

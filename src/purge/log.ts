@@ -119,6 +119,11 @@ export class PurgeLog {
     return softAt === Number.POSITIVE_INFINITY ? CLEAN : { kind: 'soft', at: softAt }
   }
 
+  /** A copy that no purge concerns is stamped afresh: later checks are free, and a shorter log can vouch for it. */
+  restamped<Copy extends Stamped>(copy: Copy): Copy {
+    return copy.seq < this.#seq && this.standingOf(copy).kind === 'clean' ? { ...copy, seq: this.#seq } : copy
+  }
+
   /** Whether a fetch that began at `seq`, and whose tags are not known yet, may have been purged. */
   mayConcern(url: string, seq: number): boolean {
     return this.#lastByTag > seq || this.standingOf({ url, tags: [], seq }).kind !== 'clean'

@@ -1,7 +1,7 @@
-import { earliest } from '../durable/upkeep.ts'
 import { shardOf } from '../http/key.ts'
 import { DemandBatch, Outbox } from '../links/parcels.ts'
 import type { Demand } from '../placement/placement.ts'
+import { earliest } from '../util/time.ts'
 import type { Parts } from './parts.ts'
 
 const COLLECT_MS = 2000

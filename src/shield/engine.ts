@@ -2,7 +2,7 @@ import { discard } from '../body/source.ts'
 import { Checkpoints } from '../durable/checkpoints.ts'
 import { Database } from '../durable/database.ts'
 import { Follower } from '../durable/follower.ts'
-import { earliest, Upkeep } from '../durable/upkeep.ts'
+import { Upkeep } from '../durable/upkeep.ts'
 import { shieldName } from '../http/cache-status.ts'
 import type { Cursor, Overrides } from '../links/api.ts'
 import type { Env } from '../links/env.ts'
@@ -17,6 +17,7 @@ import type { Settings } from '../settings/settings.ts'
 import { Ledger, type Tally } from '../stats/ledger.ts'
 import { type Ask, type Context, idFor, type Reply } from '../tier/ask.ts'
 import { Tier } from '../tier/tier.ts'
+import { earliest } from '../util/time.ts'
 import { DemandRelay } from './demand.ts'
 import type { Parts } from './parts.ts'
 import { Pushes, type SavedPushes } from './pushes.ts'
@@ -134,7 +135,7 @@ export class Engine {
     const { count } = this.ledger
     const view = new View(env.SHOAL, FULL_LOG, saved?.overrides)
     const links = new Links(env, view, count)
-    // Only one shard of a node reads the log, so more shards put no more load on it.
+    // A node's shards read the log through its first, which has one read under way at a time.
     const follower = new Follower(view, async () => {
       const relayed = shard > 0 && (await links.attempt(links.shield(node, 0), (stub, at) => stub.news(at)))
       return relayed || links.attempt(links.purgeLog(), (log, at) => log.read(at, 'shield'))

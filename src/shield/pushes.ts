@@ -1,4 +1,3 @@
-import { earliest } from '../durable/upkeep.ts'
 import { type Copy, expiryOf } from '../http/copy.ts'
 import { headerOf, readerOf } from '../http/headers.ts'
 import { NO_WISHES, suits, ttlOf } from '../http/reuse.ts'
@@ -9,6 +8,7 @@ import { MAX_PUSHED_BYTES, NOMINEES_PER_SHIELD, type Order, type Sighting } from
 import { routeFor } from '../settings/rules.ts'
 import { type Ask, ownAsk, type Reply } from '../tier/ask.ts'
 import { mapConcurrently } from '../util/async.ts'
+import { earliest } from '../util/time.ts'
 import type { Parts } from './parts.ts'
 
 const PULLS_AT_ONCE = 4

@@ -18,17 +18,12 @@ export interface Fill {
   done: Promise<'whole' | Loss>
 }
 
-/** A copy that no purge concerns is stamped afresh, so that tiers with a shorter log can vouch for it. */
-export function restamped(copy: Copy, { log }: Surroundings): Copy {
-  return copy.seq < log.seq && log.standingOf(copy).kind === 'clean' ? { ...copy, seq: log.seq } : copy
-}
-
 /** Shares an arriving body, and stores it if it proves whole and no purge has overtaken it. */
 export function startFill(around: Surroundings, ask: Ask, copy: Copy, arriving: Body, keep: boolean): Fill {
   const finish = async (kept: Uint8Array | Loss): Fill['done'] => {
     if (typeof kept === 'string') return kept
     if (keep && around.log.standingOf(copy).kind !== 'purged') {
-      await around.store.put(ask, { ...restamped(copy, around), size: kept.length }, kept)
+      await around.store.put(ask, { ...around.log.restamped(copy), size: kept.length }, kept)
     }
     return 'whole'
   }

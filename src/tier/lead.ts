@@ -2,7 +2,7 @@ import { gather } from '../body/source.ts'
 import type { Copy } from '../http/copy.ts'
 import { KiB } from '../util/units.ts'
 import { type CopyReply, discardReply, type Reply, statusOf } from './ask.ts'
-import { restamped, startFill } from './fill.ts'
+import { startFill } from './fill.ts'
 import { type Flight, land } from './flights.ts'
 import { hasCredentials, isAlwaysRevalidated, type Marks, markOf, saysNothingOfObject } from './marks.ts'
 import { troubleIn, type Visit } from './visit.ts'
@@ -45,7 +45,7 @@ async function proven(visit: Visit, reply: Reply): Promise<Reply> {
 
 function withCopy(visit: Visit, flight: Flight, marks: Marks, reply: CopyReply, mayKeep: boolean): Led {
   const { ask, around } = visit
-  const copy = restamped(reply.copy, around)
+  const copy = around.log.restamped(reply.copy)
   const before = visit.copy
   const unchanged = before?.bodyId === copy.bodyId
   const body = reply.body ?? (unchanged ? visit.take()?.body : undefined)

@@ -44,6 +44,13 @@ export async function callOrigin(access: OriginAccess, url: string, init: Reques
   return fetch(upstreamUrl(url, origin), { ...options, cache: 'no-store' })
 }
 
+/** Counts and logs a call that got no reply. */
+export function reportFailure({ count, route }: OriginAccess, error: unknown): { timedOut: boolean } {
+  count('origin_failures')
+  console.warn(`shoal: no reply from ${route.origin}: ${messageOf(error)}`)
+  return { timedOut: error instanceof DeadlineError }
+}
+
 export function headOf(response: Response, { url, origin }: Route): Head {
   const length = response.headers.get('content-length') ?? ''
   const from = origin.startsWith(BINDING_PREFIX) ? new URL(url).origin : origin
@@ -149,8 +156,6 @@ export async function askOrigin(access: OriginAccess, ask: Ask): Promise<Reply> 
     )
   } catch (error) {
     abort.abort()
-    access.count('origin_failures')
-    console.warn(`shoal: no reply from ${access.route.origin}: ${messageOf(error)}`)
-    return { kind: 'failure', timedOut: error instanceof DeadlineError, trail: [] }
+    return { kind: 'failure', ...reportFailure(access, error), trail: [] }
   }
 }

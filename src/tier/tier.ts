@@ -4,7 +4,6 @@ import { variantOf } from '../http/vary.ts'
 import { within } from '../util/async.ts'
 import { NO_BYTES } from '../util/bytes.ts'
 import { type Ask, type Context, discardReply, type Reply } from './ask.ts'
-import { restamped } from './fill.ts'
 import { type Flight, Flights, type Landing, landingOf } from './flights.ts'
 import { lead } from './lead.ts'
 import { hasCredentials, Marks } from './marks.ts'
@@ -90,7 +89,7 @@ export class Tier {
     const hop = { cache: this.#around.name, ttl: ttlOf(copy, standing, now) }
     return {
       kind: 'copy',
-      copy: restamped(copy, this.#around),
+      copy: this.#around.log.restamped(copy),
       body: visit.take()?.body,
       trail: [use === 'fresh' ? hop : { ...hop, detail: use }],
       hitAs: this.#around.isEdge ? undefined : ask.role,
