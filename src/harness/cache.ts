@@ -1,4 +1,4 @@
-import { identity, isolate, tick } from './isolate.ts'
+import { dawdle, identity, isolate, tick } from './isolate.ts'
 
 /** Sizes of the entries, least recently used first. */
 const sizes = new Map<string, number>()
@@ -50,6 +50,7 @@ function dataCentreCache(open: (generation: number) => Promise<Cache>): Cache {
     async put(request, response) {
       tick('cache put')
       if (isolate.random() < isolate.conditions.droppedWrites) return
+      await dawdle()
       const cache = await current()
       if (edgeCapacity === undefined) return cache.put(request, response)
       const body = await response.bytes()

@@ -5,6 +5,9 @@ import { hashName } from '../util/hash.ts'
 import { seededRandom } from '../util/random.ts'
 import { CALM, type Conditions, type Identity, type Meter } from './protocol.ts'
 
+/** The mean delay is then a sixteenth of the longest, as on a busy machine that stalls now and then. */
+const JITTER_SKEW = 15
+
 export const identity = (env as { FLEET: Identity }).FLEET
 
 /** The switches of this isolate, and what it has counted. */
@@ -27,6 +30,12 @@ export function peak(name: string, value: number): void {
 
 export async function travel(from: Coordinates, to: Coordinates | undefined): Promise<void> {
   if (isolate.conditions.distance && to) await sleep(roundTripBetween(from, to))
+}
+
+export async function dawdle(): Promise<void> {
+  const { jitter } = isolate.conditions
+  const ms = jitter > 0 ? Math.floor(jitter * isolate.random() ** JITTER_SKEW) : 0
+  if (ms > 0) await sleep(ms)
 }
 
 export function patchClockAndFetch(): void {

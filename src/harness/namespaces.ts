@@ -2,7 +2,7 @@ import type { Env } from '../links/env.ts'
 import type { Coordinates } from '../lookup/topology.ts'
 import { sleep } from '../util/async.ts'
 import { matchesGlob } from '../util/glob.ts'
-import { identity, isolate, tick, travel } from './isolate.ts'
+import { dawdle, identity, isolate, tick, travel } from './isolate.ts'
 import { bindingOf, type Fault } from './protocol.ts'
 
 const HANG_POLL_MS = 20
@@ -44,7 +44,9 @@ async function call(
   if (fault?.mode === 'overload') throw Object.assign(new Error('injected overload'), { overloaded: true })
   if (fault?.mode === 'hang') await hang(object, method)
   if (fault?.mode === 'slow') await sleep(fault.ms ?? 1000)
+  await dawdle()
   const result = await send()
+  await dawdle()
   if (fault?.mode === 'lose-reply') throw new Error('injected loss of a reply')
   return result
 }

@@ -24,6 +24,8 @@ export interface Conditions {
   /** The share of Cache API writes that are silently lost. */
   droppedWrites: number
   faults: Fault[]
+  /** Calls to objects, their replies and Cache API writes are held up by chance: seldom long, at most this. */
+  jitter: number
   seed: number
   /** Each edge's direct address stands for this one, so that all edges see the same URLs. */
   publicUrl: string
@@ -35,6 +37,7 @@ export const CALM: Conditions = {
   distance: false,
   droppedWrites: 0,
   faults: [],
+  jitter: 0,
   seed: 1,
   publicUrl: '',
   directUrls: [],
