@@ -2,6 +2,9 @@ import type { Miniflare } from 'miniflare'
 import { CALM, type Command, type Conditions, type Fault, type Meter } from '../harness/protocol.ts'
 import { homeOfObject } from './layout.ts'
 
+/** The runtime closes idle connections, and a command that raced with that would be lost. */
+const ONE_USE = { connection: 'close' }
+
 /** The switches of a local fleet. A deployed Worker has none of them. */
 export class Controls {
   readonly #miniflare: Miniflare
@@ -58,7 +61,9 @@ export class Controls {
 
   /** Runs the Worker's `scheduled` handler to its end. */
   async cron(): Promise<void> {
-    const response = await fetch(new URL('/cdn-cgi/local/scheduled', await this.#miniflare.ready))
+    const response = await fetch(new URL('/cdn-cgi/local/scheduled', await this.#miniflare.ready), {
+      headers: ONE_USE,
+    })
     const outcome = await response.text()
     if (!response.ok) throw new Error(`the scheduled handler failed: ${outcome}`)
   }
@@ -66,7 +71,7 @@ export class Controls {
   async #send(command: Command): Promise<Record<string, Meter>> {
     const init = {
       method: 'POST',
-      headers: { 'content-type': 'application/json' },
+      headers: { ...ONE_USE, 'content-type': 'application/json' },
       body: JSON.stringify(command),
     }
     const response = await fetch(await this.#miniflare.ready, init)
