@@ -24,7 +24,7 @@ describe('settings', () => {
   it('are shown in a form that can be sent back', async () => {
     const shown = await settings()
     expect(shown).toMatchObject({
-      settings: { lookup: 'hints', shield: { capacity: '64MiB', timeout: '2s' } },
+      settings: { lookup: 'hints', shield: { capacity: '64MiB', timeout: '20s' } },
       fixed: { origin: site.origin.url, purge: { maxLag: '5s' } },
     })
     expect(shown.overrides).toEqual({})

@@ -2,7 +2,7 @@ import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest'
 import { findBrowser, launchBrowser } from '../support/browser.ts'
 import { cacheable } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
-import { EVENTUALLY, holdersOf } from './helpers.ts'
+import { holdersOf } from './helpers.ts'
 
 const MARKUP = '<script>document.title="taken"</script><img/src=x>'
 
@@ -12,7 +12,7 @@ describe.runIf(findBrowser())('the dashboard', () => {
   let browser
   let page
 
-  const shown = (selector) => expect.poll(() => page.locator(selector).innerText(), EVENTUALLY)
+  const shown = (selector) => expect.poll(() => page.locator(selector).innerText())
 
   async function open(fragment = `#token=${encodeURIComponent(site.fleet.adminToken)}`) {
     await page.goto('about:blank')

@@ -1,8 +1,6 @@
 import { expect } from 'vitest'
 
 const MAX_LAG_MS = 5000
-/** Edges report, and directories pass hints on, in the background. */
-export const EVENTUALLY = { timeout: 20_000, interval: 100 }
 
 /** After this, an edge's next request first learns of purges and settings. */
 export function passMaxLag(site) {

@@ -4,17 +4,11 @@ import { beforeAll, describe, expect, it, vi } from 'vitest'
 import { cacheable } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
 import { findTool } from '../support/tools.ts'
-import { EVENTUALLY, sitemapOf } from './helpers.ts'
+import { sitemapOf } from './helpers.ts'
 
 const promtool = findTool('promtool')
 const site = useSite(
-  // A long deadline, so that a busy machine does not send a request past a shield.
-  {
-    lookup: 'query',
-    cooperation: { queryTimeout: '10s' },
-    shield: { timeout: '20s' },
-    push: { enabled: false },
-  },
+  { lookup: 'query', push: { enabled: false } },
   {
     main: join(import.meta.dirname, 'recording-worker.ts'),
     workerOptions: { analyticsEngineDatasets: { SHOAL_ANALYTICS: { dataset: 'shoal' } } },
@@ -51,7 +45,7 @@ describe('after a known workload', () => {
     await site.get('/form', { method: 'POST', body: 'a=1' })
     await site.admin('POST', 'push', { sitemap: '/sitemap.xml' })
     await site.get('/warm', { colo: 'AMS' })
-    await vi.waitUntil(async () => (await stats()).totals.requests >= REQUESTS, EVENTUALLY)
+    await vi.waitUntil(async () => (await stats()).totals.requests >= REQUESTS, 30_000)
     seen = await stats()
   })
 

@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib'
 import { afterAll, describe, expect, it } from 'vitest'
 import { cacheable, startOrigin } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
-import { EVENTUALLY, expectProblem, holdersOf, inspect, sitemapOf } from './helpers.ts'
+import { expectProblem, holdersOf, inspect, sitemapOf } from './helpers.ts'
 
 const NODES = ['weur', 'eeur', 'enam', 'wnam', 'apac-ne', 'apac-se', 'oc']
 
@@ -134,7 +134,7 @@ it('runs a round, which brings a popular object to a node that lacks it', async 
     expect((await push({})).json.unreachable).toEqual([])
     return holdersOf(site, path)
   }
-  await expect.poll(round, EVENTUALLY).toContain('oc')
+  await expect.poll(round).toContain('oc')
 })
 
 describe('inspect', () => {

@@ -2,7 +2,16 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { send } from '../support/client.ts'
-import { ROOT, run, SHOAL, startCommand, startDev, succeed, temporaryFolder } from '../support/command.ts'
+import {
+  PATIENTLY,
+  ROOT,
+  run,
+  SHOAL,
+  startCommand,
+  startDev,
+  succeed,
+  temporaryFolder,
+} from '../support/command.ts'
 import { cacheable, startOrigin } from '../support/origin.ts'
 
 const folder = temporaryFolder(afterAll)
@@ -99,7 +108,7 @@ test('a signal to `npm run shoal` alone ends the fleet, and npm, with 0', async 
 test('kill -9 of the command alone leaves no runtime behind', async () => {
   const fleet = await dev(SMALL)
   await fleet.stop('SIGKILL')
-  await expect.poll(() => runningInGroup(fleet.pid), { timeout: 20_000 }).toEqual([])
+  await expect.poll(() => runningInGroup(fleet.pid)).toEqual([])
 })
 
 test('it ends with the shell that npx put around it', async () => {
@@ -116,7 +125,17 @@ test('--set overrides the file, and what --state kept is served after SIGINT and
     `[vars.SHOAL]\norigin = "${origin.url}"\ntopology = { preset = "single", root = "oc" }`,
   )
   const rules = 'rules=[{ path = "/no-lifetime", ttl = "1h" }]'
-  const args = ['--config', config, '--set', 'topology.root=weur', '--set', rules, '--state', 'state']
+  const args = [
+    '--config',
+    config,
+    '--set',
+    'topology.root=weur',
+    '--set',
+    rules,
+    '--state',
+    'state',
+    ...PATIENTLY,
+  ]
   const request = { headers: { host: 'site.test' } }
   const path = origin.serve({ body: 'kept' }, '/no-lifetime')
   const first = await dev(args, { env: { SHOAL_ADMIN_TOKEN: 'chosen-by-the-user' } })

@@ -7,13 +7,14 @@ import { run } from '../../src/cli/replay.ts'
 import { drive } from '../../src/simulator/replay/drive.ts'
 import { bodyOf } from '../../src/simulator/replay/site.ts'
 import { printedBy } from '../simulator/printed.ts'
+import { PATIENTLY } from '../support/command.ts'
 import { save } from '../trace/helpers.ts'
 
 test('a real fleet fetches each object once, as the simulator says, and every body is right', async () => {
   const rows = Array.from({ length: 90 }, (_, at) => `c${at % 7},/o${at % 12},${1000 * (1 + (at % 12))}\n`)
   const log = save(`client,url,size\n${rows.join('')}`, 'access.csv')
   const args = [log, '--requests', '60', '--set', 'topology.preset=single', '--html', `${log}.html`, '--json']
-  const result = JSON.parse(await printedBy(run, ...args))
+  const result = JSON.parse(await printedBy(run, ...args, ...PATIENTLY))
   const fetched = { originFetches: 12, originBytes: 78_000 }
   expect(result).toMatchObject({ requests: 60, wrong: 0, ...fetched, simulated: fetched })
   expect(result.rowsWritten).toBeGreaterThanOrEqual(12)

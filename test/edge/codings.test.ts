@@ -9,7 +9,7 @@ const GZIP = { 'accept-encoding': 'gzip' }
 const zipped = (text, more) => cacheable(gzipSync(text), { 'content-encoding': 'gzip', etag: '"z"', ...more })
 
 describe.each([{ memory: '16MiB' }, { memory: 0 }])('content codings with edge.memory = $memory', (edge) => {
-  const site = useSite({ edge, shield: { timeout: '20s' } })
+  const site = useSite({ edge })
 
   it('compresses once, whichever tier answers', async () => {
     const path = site.origin.serve(zipped('hello'))

@@ -5,8 +5,7 @@ import { noise } from '../support/files.ts'
 import { barrier, cacheable } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
 
-const site = useSite({ shield: { timeout: '20s' } })
-const LONG = { timeout: 20_000 }
+const site = useSite()
 
 const crowd = (path, size, colos = site.colos) =>
   Promise.all(Array.from({ length: size }, (_, at) => site.get(path, { colo: colos[at % colos.length] })))
@@ -31,7 +30,7 @@ describe('a crowd', () => {
     const path = site.origin.serve(() => gate.passed.then(() => cacheable(body)))
     const asked = await site.metered('call shield/* fetch')
     const replies = crowd(path, 240)
-    await expect.poll(() => site.metered('call shield/* fetch'), LONG).toBeGreaterThanOrEqual(asked + 20)
+    await expect.poll(() => site.metered('call shield/* fetch')).toBeGreaterThanOrEqual(asked + 20)
     gate.open()
     expect((await replies).filter(({ bytes }) => bytes.equals(body))).toHaveLength(240)
     expect(site.origin.count(path)).toBe(1)
@@ -73,7 +72,7 @@ describe('a crowd', () => {
     await site.origin.reached(path)
     const asked = await site.metered('call shield/enam/0 fetch')
     const others = crowd(path, 2, ['AMS', 'IAD'])
-    await expect.poll(() => site.metered('call shield/enam/0 fetch'), LONG).toBe(asked + 1)
+    await expect.poll(() => site.metered('call shield/enam/0 fetch')).toBe(asked + 1)
     gate.open()
     expect([(await unlucky).status, ...(await others).map(({ text }) => text)]).toEqual([502, 'fine', 'fine'])
   })
@@ -107,9 +106,7 @@ describe('bodies stream', () => {
       const [gate, body] = [barrier(), noise(50_000)]
       const path = site.origin.serve(halting(body, 1000, gate, sized))
       const readers = await Promise.all(['AMS', 'AMS', 'SYD'].map((colo) => site.open(path, { colo })))
-      await expect
-        .poll(() => readers.map((reader) => reader.readableLength), LONG)
-        .toEqual([1000, 1000, 1000])
+      await expect.poll(() => readers.map((reader) => reader.readableLength)).toEqual([1000, 1000, 1000])
       gate.open()
       for (const reader of readers) expect((await read(reader)).bytes.equals(body)).toBe(true)
       expect(site.origin.count(path)).toBe(1)

@@ -9,7 +9,6 @@ import { useSite } from '../support/site.ts'
 const shop = await startOrigin()
 afterAll(shop.stop)
 const site = useSite({
-  shield: { timeout: '20s' },
   hosts: [{ host: 'shop.example', origin: shop.url }],
   rules: [
     { path: '/sorted', sortQuery: true },
@@ -128,9 +127,7 @@ describe('the origin', () => {
     const path = site.origin.serve(cacheable(Buffer.from('x'), headers))
     await site.get(path)
     await expect
-      .poll(async () => site.controls.restartEdge().then(async () => (await site.get(path)).trail), {
-        timeout: 20_000,
-      })
+      .poll(async () => site.controls.restartEdge().then(async () => (await site.get(path)).trail))
       .toEqual(['shoal-edge-AMS; hit'])
     expect((await site.get(path)).headers).toMatchObject(headers)
   })
@@ -170,7 +167,7 @@ describe('what is not cached passes through', () => {
       for (const reader of readers) reader.destroy()
       const stillOpen = () =>
         streams.filter((stream) => !stream.destroyed && stream.write(':\n\n') !== undefined).length
-      await expect.poll(stillOpen, { timeout: 20_000 }).toBe(0)
+      await expect.poll(stillOpen).toBe(0)
     },
   )
 

@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest'
 import { barrier, cacheable } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
 
-const site = useSite({ shield: { timeout: '20s' }, rules: [{ path: '/assets/*', ttl: '1y' }] })
+const site = useSite({ rules: [{ path: '/assets/*', ttl: '1y' }] })
 
 const serve = (control, more) => site.origin.serve(cacheable('old', { 'cache-control': control, ...more }))
 const hangUp = (request) => void request.socket.destroy()
@@ -86,9 +86,7 @@ describe('revalidation', () => {
     expect((await site.get(path)).cacheStatus).toContain('detail=stale-if-error')
     gate.open()
     const cached = { headers: { 'cache-control': 'only-if-cached' } }
-    await expect
-      .poll(async () => (await site.get(path, cached)).headers['x-checked'], { timeout: 20_000 })
-      .toBe('yes')
+    await expect.poll(async () => (await site.get(path, cached)).headers['x-checked']).toBe('yes')
     expect(site.origin.count(path)).toBe(2)
   })
 
@@ -109,7 +107,7 @@ describe('revalidation', () => {
     await site.controls.advance(101_000)
     for (const colo of ['AMS', 'AMS', 'LHR', 'IAD']) expect((await site.get(path, { colo })).text).toBe('old')
     gate.open()
-    await expect.poll(async () => (await site.get(path)).text, { timeout: 20_000 }).toBe('new')
+    await expect.poll(async () => (await site.get(path)).text).toBe('new')
     expect(site.origin.count(path)).toBe(2)
   })
 })
@@ -139,9 +137,7 @@ describe('an origin in trouble', () => {
     site.origin.serve({ status: between }, path)
     expect((await site.get(path, { colo: 'IAD' })).status).toBe(between)
     site.origin.serve({ status: 503 }, path)
-    await expect
-      .poll(async () => (await site.get(path, { colo: 'IAD' })).status, { timeout: 20_000 })
-      .toBe(after)
+    await expect.poll(async () => (await site.get(path, { colo: 'IAD' })).status).toBe(after)
   })
 
   it('has that window counted from expiry', async () => {

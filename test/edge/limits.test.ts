@@ -9,10 +9,7 @@ describe.each([
   { plan: 'free', fetchesAndCache: 50, objects: 1000 },
   { plan: 'paid', fetchesAndCache: 1000, objects: 1000 },
 ])('one request on the $plan plan', ({ plan, fetchesAndCache, objects }) => {
-  const site = useSite(
-    { plan, topology: { preset: 'single' }, http: { sliceSize: '1KiB' }, shield: { timeout: '20s' } },
-    { edges },
-  )
+  const site = useSite({ plan, topology: { preset: 'single' }, http: { sliceSize: '1KiB' } }, { edges })
 
   /** What the edge spends on a request, and on all that the request leaves running. */
   async function spentOn(request) {
@@ -25,7 +22,7 @@ describe.each([
     await request()
     const hasSettled = async () =>
       readings.push(await read()) > 2 && readings.at(-1).fetchesAndCache === readings.at(-2).fetchesAndCache
-    await expect.poll(hasSettled, { interval: 300, timeout: 30_000 }).toBe(true)
+    await expect.poll(hasSettled, { interval: 300 }).toBe(true)
     const [first, last] = [readings[0], readings.at(-1)]
     return {
       fetchesAndCache: last.fetchesAndCache - first.fetchesAndCache,

@@ -3,7 +3,6 @@ import { barrier, cacheable } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
 
 const site = useSite({
-  shield: { timeout: '20s' },
   rules: [
     { path: '/strip/*', stripSetCookie: true },
     { path: '/members/*', bypassCookies: ['session*'], bypassHeaders: ['x-preview'] },

@@ -4,7 +4,7 @@ import { file, noise } from '../support/files.ts'
 import { useSite } from '../support/site.ts'
 
 const MiB = 2 ** 20
-const site = useSite({ shield: { timeout: '20s' }, http: { maxObjectSize: '4MiB' } })
+const site = useSite({ http: { maxObjectSize: '4MiB' } })
 
 const range = (path, bytes, { colo, ...more } = {}) =>
   site.get(path, { colo, headers: { range: `bytes=${bytes}`, ...more } })
@@ -151,7 +151,7 @@ describe('a body of 200 MB', () => {
         // The client stalls until the origin has come to a stop as well.
         const sent = []
         const hasStopped = () => sent.push(download.sent) > 1 && sent.at(-1) === sent.at(-2)
-        await expect.poll(hasStopped, { interval: 150, timeout: 30_000 }).toBe(true)
+        await expect.poll(hasStopped, { interval: 150 }).toBe(true)
         lead = Math.max(lead, download.sent - received)
         pauseAt += 50_000_000
       }

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { cacheable } from '../support/origin.ts'
-import { startSite } from '../support/site.ts'
+import { PATIENT, startSite } from '../support/site.ts'
 import { CHUNKED, HOST, SETTINGS } from './fixture.ts'
 
 const FIXTURES = join(import.meta.dirname, '../fixtures')
@@ -19,7 +19,7 @@ describe.each(readdirSync(FIXTURES).filter((name) => name.startsWith('state-')))
 
     beforeAll(async () => {
       execFileSync('tar', ['-xzf', join(FIXTURES, name), '-C', state])
-      site = await startSite(SETTINGS, { state })
+      site = await startSite({ ...SETTINGS, cooperation: PATIENT.cooperation }, { state })
       await site.controls.advance(Number(readFileSync(join(state, 'made-at'), 'utf8')) - Date.now())
       site.origin.serve(cacheable('fetched anew'), '*')
     })

@@ -9,7 +9,6 @@ import {
   holdersOf,
   idle,
   inspect,
-  PATIENT,
   shieldsOf,
 } from '../support/fleet.ts'
 import { cacheable } from '../support/origin.ts'
@@ -19,9 +18,8 @@ import { range } from '../util/dice.ts'
 describe('a shield with room for eight objects', () => {
   const WINDOW = 600_000
   const settings = {
-    ...PATIENT,
     edge: { memory: 0 },
-    shield: { ...PATIENT.shield, capacity: '36KiB' },
+    shield: { capacity: '36KiB' },
     diffusion: { window: `${WINDOW}ms` },
   }
   const site = useSite(settings, edgesAt('AMS'))
@@ -63,7 +61,7 @@ describe('a shield with room for eight objects', () => {
 })
 
 describe('counts', () => {
-  const site = useSite(PATIENT, edgesAt('AMS', 'IAD'))
+  const site = useSite({}, edgesAt('AMS', 'IAD'))
   const demandFor = async (path) => (await inspect(site, path, 'AMS')).weur.demand
 
   async function hit(path, times, colo = 'AMS') {

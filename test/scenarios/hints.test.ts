@@ -6,7 +6,6 @@ import {
   eventually,
   heal,
   idle,
-  PATIENT,
   purge,
   shieldsOf,
 } from '../support/fleet.ts'
@@ -17,7 +16,7 @@ import { knownToNeighbour, probed, stock, untilServedBy } from './rumours.ts'
 
 const ONE_HOP = ['weur hit', 'eeur miss']
 // An edge's last report then follows its last request at once.
-const SETTINGS = { ...PATIENT, purge: { maxLag: '400ms' } }
+const SETTINGS = { purge: { maxLag: '400ms' } }
 
 describe('hints', () => {
   const site = useSite(SETTINGS, edgesAt('AMS', 'WAW', 'SJC', 'NRT'))
@@ -50,6 +49,9 @@ describe('hints', () => {
 
   test('a stale hint costs one hop and is dropped', async () => {
     const [path] = await knownToNeighbour(site, 1)
+    // The root hears later than the neighbour. Once all have heard, nobody may be told that the copy is gone.
+    await idle(site)
+    await site.controls.inject({ objects: 'directory/*', mode: 'hang' })
     // An error is not stored, so the second request is a miss like the first.
     site.origin.serve({ status: 500 }, path)
     await purge(site, { urls: [site.fleet.url + path] })

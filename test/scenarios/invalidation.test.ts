@@ -1,20 +1,11 @@
 import { afterEach, expect, test } from 'vitest'
 import { mapConcurrently } from '../../src/util/async.ts'
-import {
-  administer,
-  configure,
-  edgesAt,
-  eventually,
-  heal,
-  holdersOf,
-  MAX_LAG,
-  PATIENT,
-} from '../support/fleet.ts'
+import { administer, configure, edgesAt, eventually, heal, holdersOf, MAX_LAG } from '../support/fleet.ts'
 import { useSite } from '../support/site.ts'
 import { range } from '../util/dice.ts'
 import { page, warmPage } from './pages.ts'
 
-const site = useSite(PATIENT, edgesAt('AMS', 'WAW', 'IAD'))
+const site = useSite({}, edgesAt('AMS', 'WAW', 'IAD'))
 const SHIELDS_DOWN = { objects: 'shield/*', mode: 'fail' }
 
 afterEach(() => heal(site))

@@ -1,7 +1,7 @@
 import { afterEach, beforeAll, describe, expect, test } from 'vitest'
 import { LOOKUPS } from '../../src/settings/schema.ts'
 import { noise } from '../support/files.ts'
-import { configure, edgesAt, heal, PATIENT, SHIELDS } from '../support/fleet.ts'
+import { configure, edgesAt, heal, SHIELDS } from '../support/fleet.ts'
 import { cacheable } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
 import { knownToNeighbour, stock } from './rumours.ts'
@@ -9,7 +9,7 @@ import { knownToNeighbour, stock } from './rumours.ts'
 /** These ask no peer, or not one that a test can choose. */
 const UNINFORMED = ['none', 'hierarchy', 'hash', 'redirect']
 
-const site = useSite(PATIENT, edgesAt('AMS', 'WAW', 'SJC', 'NRT'))
+const site = useSite({}, edgesAt('AMS', 'WAW', 'SJC', 'NRT'))
 
 describe.each(LOOKUPS)('under %s', (lookup) => {
   let known

@@ -1,12 +1,11 @@
 import { expect, test } from 'vitest'
-import { configure, edgesAt, eventually, holdersOf, PATIENT, shieldsOf } from '../support/fleet.ts'
+import { configure, edgesAt, eventually, holdersOf, shieldsOf } from '../support/fleet.ts'
 import { cacheable } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
 import { questionsOfAMiss, stock, untilServedBy } from './rumours.ts'
 
 // With no root to go through, a copy is found by the scheme or not at all.
-const cooperation = { ...PATIENT.cooperation, viaRoot: false }
-const site = useSite({ ...PATIENT, cooperation }, edgesAt('AMS', 'WAW', 'SJC', 'NRT'))
+const site = useSite({ cooperation: { viaRoot: false } }, edgesAt('AMS', 'WAW', 'SJC', 'NRT'))
 
 /** News of earlier objects may still be travelling, and can only add to the calls. */
 function questions() {

@@ -1,6 +1,6 @@
 import { afterEach, describe, expect, test } from 'vitest'
 import { EDGE_LOG, FULL_LOG } from '../../src/purge/log.ts'
-import { administer, edgesAt, eventually, heal, MAX_LAG, PATIENT, purge } from '../support/fleet.ts'
+import { administer, edgesAt, eventually, heal, MAX_LAG, purge } from '../support/fleet.ts'
 import { useSite } from '../support/site.ts'
 import { range } from '../util/dice.ts'
 import { warmPage } from './pages.ts'
@@ -13,7 +13,7 @@ function conditionsOf(page) {
 }
 
 describe('by default', () => {
-  const site = useSite(PATIENT, edgesAt('AMS', 'WAW'))
+  const site = useSite({}, edgesAt('AMS', 'WAW'))
   afterEach(() => heal(site))
 
   /** Purges a changed page, and then more than `count` other things. */
@@ -79,7 +79,7 @@ describe('by default', () => {
 })
 
 describe('with purge.whenUnreachable = bypass', () => {
-  const site = useSite({ ...PATIENT, purge: { whenUnreachable: 'bypass' } }, edgesAt('AMS', 'WAW'))
+  const site = useSite({ purge: { whenUnreachable: 'bypass' } }, edgesAt('AMS', 'WAW'))
 
   test('requests go to the origin until the log is back', async () => {
     const warm = await warmPage(site)

@@ -6,7 +6,6 @@ import {
   eventually,
   heal,
   holdersOf,
-  PATIENT,
   purge,
   shieldsOf,
 } from '../support/fleet.ts'
@@ -14,7 +13,7 @@ import { barrier, cacheable } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
 import { page, warmPage } from './pages.ts'
 
-const site = useSite({ ...PATIENT, lookup: 'query' }, edgesAt('AMS', 'LHR', 'WAW', 'IAD'))
+const site = useSite({ lookup: 'query' }, edgesAt('AMS', 'LHR', 'WAW', 'IAD'))
 const TAGGED = { 'cache-tag': 'racing' }
 
 afterEach(() => heal(site))

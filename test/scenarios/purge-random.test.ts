@@ -1,16 +1,7 @@
 import { afterEach, expect, test } from 'vitest'
 import { LOOKUPS } from '../../src/settings/schema.ts'
 import { within } from '../../src/util/async.ts'
-import {
-  administer,
-  configure,
-  DIRECTORIES,
-  edgesAt,
-  heal,
-  MAX_LAG,
-  PATIENT,
-  SHIELDS,
-} from '../support/fleet.ts'
+import { administer, configure, DIRECTORIES, edgesAt, heal, MAX_LAG, SHIELDS } from '../support/fleet.ts'
 import { barrier, cacheable } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
 import { dice, range } from '../util/dice.ts'
@@ -28,10 +19,7 @@ const KINDS = [
 ]
 
 // Under `bypass` the promise has no exception for a log that is down.
-const site = useSite(
-  { ...PATIENT, purge: { whenUnreachable: 'bypass' } },
-  edgesAt('AMS', 'LHR', 'WAW', 'IAD', 'NRT'),
-)
+const site = useSite({ purge: { whenUnreachable: 'bypass' } }, edgesAt('AMS', 'LHR', 'WAW', 'IAD', 'NRT'))
 
 afterEach(() => heal(site))
 

@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest'
 import { file, noise } from '../support/files.ts'
-import { administer, edgesAt, MAX_LAG, PATIENT, purge, SHIELDS, shieldsOf } from '../support/fleet.ts'
+import { administer, edgesAt, MAX_LAG, purge, SHIELDS, shieldsOf } from '../support/fleet.ts'
 import { cacheable } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
 import { range } from '../util/dice.ts'
 import { page, warmPage } from './pages.ts'
 
-const site = useSite({ ...PATIENT, http: { sliceSize: '4KiB' } }, edgesAt('AMS', 'LHR', 'WAW', 'IAD'))
+const site = useSite({ http: { sliceSize: '4KiB' } }, edgesAt('AMS', 'LHR', 'WAW', 'IAD'))
 
 test.each([
   ['its URL', ({ url }) => ({ urls: [url] })],

@@ -6,7 +6,6 @@ import {
   eventually,
   holdersOf,
   inspect,
-  PATIENT,
   shieldsOf,
 } from '../support/fleet.ts'
 import { cacheable } from '../support/origin.ts'
@@ -14,7 +13,7 @@ import { useSite } from '../support/site.ts'
 import { range } from '../util/dice.ts'
 import { page } from './pages.ts'
 
-const site = useSite(PATIENT, edgesAt('AMS', 'LHR', 'WAW', 'IAD', 'ORD', 'NRT', 'SIN', 'SYD'))
+const site = useSite({}, edgesAt('AMS', 'LHR', 'WAW', 'IAD', 'ORD', 'NRT', 'SIN', 'SYD'))
 const EVERY_NODE = ['weur', 'eeur', 'enam', 'wnam', 'apac-ne', 'apac-se', 'oc']
 const NOTHING = {
   enabled: true,

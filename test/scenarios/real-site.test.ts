@@ -7,7 +7,7 @@ import { gunzipSync } from 'node:zlib'
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
 import { findBrowser, launchBrowser } from '../support/browser.ts'
 import { send } from '../support/client.ts'
-import { startDev, temporaryFolder } from '../support/command.ts'
+import { PATIENTLY, startDev, temporaryFolder } from '../support/command.ts'
 import { findTool } from '../support/tools.ts'
 
 const SITE = '/usr/share/doc/python3.11/html'
@@ -86,7 +86,7 @@ describe.runIf(program && hasSite())("Python's manual, served by nginx", () => {
   let nginx, fleet
   beforeAll(async () => {
     nginx = await startNginx(program, folder)
-    fleet = await startDev(['--origin', nginx.url], { cwd: folder })
+    fleet = await startDev(['--origin', nginx.url, ...PATIENTLY], { cwd: folder })
   })
   afterAll(() => Promise.all([fleet?.stop(), nginx?.stop()]))
 

@@ -1,11 +1,11 @@
 import { afterEach, expect, test } from 'vitest'
 import { read } from '../support/client.ts'
 import { noise } from '../support/files.ts'
-import { edgesAt, eventually, heal, PATIENT } from '../support/fleet.ts'
+import { edgesAt, eventually, heal } from '../support/fleet.ts'
 import { barrier, cacheable } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
 
-const site = useSite(PATIENT, edgesAt('AMS'))
+const site = useSite({}, edgesAt('AMS'))
 const BODY = noise(600_000)
 
 afterEach(() => heal(site))

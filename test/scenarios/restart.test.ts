@@ -1,6 +1,6 @@
 import { afterAll, expect, onTestFinished, test } from 'vitest'
 import { open, send } from '../support/client.ts'
-import { startDev, temporaryFolder } from '../support/command.ts'
+import { PATIENTLY, startDev, temporaryFolder } from '../support/command.ts'
 import { noise } from '../support/files.ts'
 import { eventually, shieldsOf } from '../support/fleet.ts'
 import { cacheable, startOrigin } from '../support/origin.ts'
@@ -16,7 +16,7 @@ async function kill({ pid, ended }) {
 test('after kill -9, stored objects are whole, half-stored ones are gone, and purges hold', async () => {
   const origin = await startOrigin()
   onTestFinished(origin.stop)
-  const args = ['--origin', origin.url, '--state', state, '--set', 'shield.timeout=20s']
+  const args = ['--origin', origin.url, '--state', state, ...PATIENTLY]
   let dev = await startDev(args)
   onTestFinished(() => dev.stop())
   const get = (path, colo) => send(dev.url + path, { headers: { 'shoal-colo': colo } })

@@ -1,4 +1,4 @@
-import { describe, expect, it } from 'vitest'
+import { beforeEach, describe, expect, it } from 'vitest'
 import { read } from '../support/client.ts'
 import { noise } from '../support/files.ts'
 import { cacheable } from '../support/origin.ts'
@@ -12,16 +12,14 @@ function useShield(capacity, more) {
   const settings = {
     topology: { preset: 'single' },
     edge: { memory: 0 },
-    shield: { capacity, timeout: '20s' },
+    shield: { capacity },
     ...more,
   }
-  const site = useSite(settings, { edges, edgeCapacity: 0 })
-  site.isHeld = async (path, headers) => {
-    await site.controls.evict()
-    return (
-      (await site.get(path, { headers: { 'cache-control': 'only-if-cached', ...headers } })).status === 200
-    )
-  }
+  const site = useSite(settings, { edges })
+  // While a write is under way, even one that will be evicted, the edge shares its reply.
+  beforeEach(() => site.controls.set({ droppedWrites: 1 }))
+  site.isHeld = async (path, headers) =>
+    (await site.get(path, { headers: { 'cache-control': 'only-if-cached', ...headers } })).status === 200
   return site
 }
 
@@ -67,9 +65,8 @@ describe('a shield with large objects', () => {
   it('has them whole after a crash, and stays within the limits of SQLite', async () => {
     const path = site.origin.serve(cacheable(body, { 'x-padding': 'p'.repeat(12_000) }))
     await site.get(path)
-    await expect.poll(() => site.isHeld(path), { timeout: 20_000 }).toBe(true)
+    await expect.poll(() => site.isHeld(path)).toBe(true)
     await site.controls.crash(SHIELD)
-    await site.controls.evict()
     const reply = await site.get(path)
     expect([reply.trail[0], reply.bytes.equals(body)]).toEqual(['shoal-shield-enam; hit', true])
     expect(await site.metered('most sql row bytes', 'node_enam')).toBeLessThan(2_000_000)
@@ -80,14 +77,13 @@ describe('a shield with large objects', () => {
   it('finishes sending one that is evicted meanwhile', async () => {
     const [first, second] = [1, 2].map(() => site.origin.serve(cacheable(body)))
     await site.get(first)
-    await expect.poll(() => site.isHeld(first), { timeout: 20_000 }).toBe(true)
+    await expect.poll(() => site.isHeld(first)).toBe(true)
     // An edge that may not keep the body reads it at its client's pace.
     await site.admin('PATCH', 'settings', { 'http.maxObjectSize': '1KiB' })
-    await site.controls.evict()
     const slow = await site.open(first)
     await site.admin('PATCH', 'settings', { 'http.maxObjectSize': null })
     await site.get(second)
-    await expect.poll(() => site.isHeld(first), { timeout: 20_000 }).toBe(false)
+    await expect.poll(() => site.isHeld(first)).toBe(false)
     expect((await read(slow)).bytes.equals(body)).toBe(true)
     expect(site.origin.count(first)).toBe(1)
   })

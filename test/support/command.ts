@@ -9,6 +9,8 @@ import { text } from 'node:stream/consumers'
 export const ROOT = join(import.meta.dirname, '../..')
 export const SHOAL = [process.execPath, join(ROOT, 'src/cli/main.ts')]
 export const WRANGLER = [process.execPath, join(ROOT, 'node_modules/wrangler/bin/wrangler.js')]
+/** With this, a loaded machine makes no shield look dead. */
+export const PATIENTLY = ['--set', 'shield.timeout=20s']
 
 /** Wrangler's banner would look for a newer release. */
 const OFFLINE = {

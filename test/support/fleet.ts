@@ -5,12 +5,6 @@ import { WORLDWIDE_NODES } from '../../src/lookup/topology.ts'
 export const MAX_LAG = 5000
 const LONGEST_BREAKER_PAUSE = 30_000
 
-/** Settings under which a loaded machine makes no shield look dead, and no peer look far. */
-export const PATIENT = {
-  shield: { timeout: '20s' },
-  cooperation: { originCost: '1m', queryTimeout: '10s', digestInterval: '100ms' },
-}
-
 export const SHIELDS = WORLDWIDE_NODES.map(({ name }) => `shield/${name}/0`)
 export const DIRECTORIES = [...new Set(WORLDWIDE_NODES.map(({ cluster }) => `directory/${cluster}/0`))]
 
@@ -22,7 +16,7 @@ export function edgesAt(...colos) {
 
 /** For the effects of background work. */
 export function eventually(probe, interval = 50) {
-  return expect.poll(probe, { timeout: 30_000, interval })
+  return expect.poll(probe, { interval })
 }
 
 export async function administer(site, method, route, body, colo) {

@@ -1,19 +1,30 @@
+import { randomInt } from 'node:crypto'
 import { afterAll, afterEach, beforeAll } from 'vitest'
 import { startFleet } from '../../src/fleet/fleet.ts'
+import { mergePatch } from '../../src/settings/overrides.ts'
 import { matchesGlob } from '../../src/util/glob.ts'
 import { open, read, send } from './client.ts'
 import { startOrigin } from './origin.ts'
 
-/** A test origin behind a real fleet. `settings` may be a function of the origin. */
+/** Shows up tests that count on an order which nothing guarantees. */
+const JITTER = Number(process.env.SHOAL_JITTER ?? 0)
+
+/** Settings under which a loaded machine makes no shield look dead, and no peer look far. */
+export const PATIENT = {
+  shield: { timeout: '20s' },
+  cooperation: { originCost: '1m', queryTimeout: '10s', digestInterval: '100ms' },
+}
+
+/** A test origin behind a real fleet. */
 export async function startSite(settings = {}, options = {}) {
   const origin = options.origin ?? (await startOrigin())
   const logged = []
-  const given = typeof settings === 'function' ? settings(origin) : settings
   const fleet = await startFleet({
-    settings: { origin: origin.url, ...given },
+    settings: { origin: origin.url, ...settings },
     log: (line) => logged.push(line),
     ...options,
   })
+  if (JITTER > 0) await fleet.controls.set({ jitter: JITTER, seed: randomInt(2 ** 31) })
   const at = (path, { colo, headers, ...rest } = {}) =>
     open(fleet.url + path, { ...rest, headers: { ...(colo && { 'shoal-colo': colo }), ...headers } })
   return {
@@ -49,10 +60,10 @@ export async function startSite(settings = {}, options = {}) {
   }
 }
 
-/** One site for all the tests of a file or a `describe`. Faults are lifted after each test. */
-export function useSite(settings, options) {
+/** One patient site for all the tests of a file or a `describe`. Faults are lifted after each test. */
+export function useSite(settings = {}, options = {}) {
   const site = {}
-  beforeAll(async () => void Object.assign(site, await startSite(settings, options)))
+  beforeAll(async () => void Object.assign(site, await startSite(mergePatch(PATIENT, settings), options)))
   afterEach(() => site.controls?.set({ faults: [], droppedWrites: 0 }))
   afterAll(() => site.stop?.())
   return site

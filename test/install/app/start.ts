@@ -8,7 +8,7 @@ export function start(
 ): Promise<Fleet> {
   return startFleet({
     main: join(import.meta.dirname, main),
-    settings: { origin, topology: { preset: 'single' } },
+    settings: { origin, topology: { preset: 'single' }, shield: { timeout: '20s' } },
     workerOptions,
   })
 }
