@@ -25,7 +25,9 @@ export interface Fetch {
 
 const HEURISTIC_SHARE = 0.1
 const HEURISTIC_STATUSES = new Set([200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501])
-const PAGE_TYPES = /html|json/i
+/** What pages are built from. Browsers send a site's cookies with these too. */
+const ASSET_TYPES =
+  /^\s*((image|font|audio|video)\/|text\/css|(text|application)\/(x-)?javascript|application\/(wasm|(x-)?font))/i
 const NEGATIVE_STATUSES = new Set([404, 410])
 /** A rule that gives `/assets/*` a year must not give it to an error or a redirect. */
 const OVERRIDABLE_STATUSES = new Set([200, 203, 204])
@@ -41,9 +43,13 @@ export function explicitLifetime({ directives, expires }: Instructions, date: nu
   return Math.max(0, (parseHttpDate(expires, date) ?? 0) - date)
 }
 
+/** A page or a download that a cookie unlocked often has a Last-Modified, and no word on caching. */
+function mayBePersonal(head: Head, { directives }: Instructions, fetch: Fetch): boolean {
+  if (!fetch.withCookie || directives.has('public')) return false
+  return !ASSET_TYPES.test(headerOf(head.headers, 'content-type') ?? '')
+}
+
 function heuristicLifetime(head: Head, date: number, fetch: Fetch, policy: LifetimePolicy): number {
-  // A page made for a reader with a cookie may be personal, whatever its Last-Modified says.
-  if (fetch.withCookie && PAGE_TYPES.test(headerOf(head.headers, 'content-type') ?? '')) return 0
   const modified = parseHttpDate(headerOf(head.headers, 'last-modified'), date)
   if (modified === undefined) {
     return NEGATIVE_STATUSES.has(head.status) && !fetch.withCookie ? policy.negativeTtl : 0
@@ -64,7 +70,8 @@ function lifetimeOf(
   const given = OVERRIDABLE_STATUSES.has(head.status)
     ? (policy.ttl ?? explicit ?? policy.defaultTtl)
     : explicit
-  return given ?? (allowsHeuristics(head.status, told) ? heuristicLifetime(head, date, fetch, policy) : 0)
+  const mayGuess = allowsHeuristics(head.status, told) && !mayBePersonal(head, told, fetch)
+  return given ?? (mayGuess ? heuristicLifetime(head, date, fetch, policy) : 0)
 }
 
 /** RFC 9111, 4.2.3. Date has whole seconds, so the fraction that it lost is not counted as age. */

@@ -120,11 +120,14 @@ describe('cookies', () => {
     ])
   })
 
-  it('guesses no lifetime for a page that was made for a cookie', async () => {
-    const headers = { 'content-type': 'text/html', 'last-modified': 'Mon, 01 Jan 2001 00:00:00 GMT' }
-    const path = site.origin.serve((request) => ({ headers, body: request.headers.cookie ?? 'nobody' }))
-    expect(await texts(path, [{ headers: { cookie: 'user=ann' } }, {}])).toEqual(['user=ann', 'nobody'])
-  })
+  it.each(['text/html', 'application/pdf'])(
+    'guesses no lifetime for %s that a cookie unlocked',
+    async (type) => {
+      const headers = { 'content-type': type, 'last-modified': 'Mon, 01 Jan 2001 00:00:00 GMT' }
+      const path = site.origin.serve((request) => ({ headers, body: request.headers.cookie ?? 'nobody' }))
+      expect(await texts(path, [{ headers: { cookie: 'user=ann' } }, {}])).toEqual(['user=ann', 'nobody'])
+    },
+  )
 })
 
 describe('credentials', () => {
