@@ -4,18 +4,31 @@ import { addCounts, type Count, type Counts } from './counters.ts'
 export const BUCKET_MS = 10_000
 const BUCKETS = 180
 const MAX_COLOS = 512
+/** Data centres are many, so their series are coarse. */
+export const COLO_BUCKET_MS = 300_000
+const COLO_BUCKETS = 6
+
+/** Counts by the start of each bucket of time. */
+export type Series = [startsAt: number, counts: Counts][]
 
 /** What one Durable Object has counted, and been told by edges, since `since`. */
 export interface Tally {
   since: number
   own: Counts
   edges: [colo: string, counts: Counts][]
-  /** Edges' counts and this object's origin fetches together, by the start of each bucket of time. */
-  series: [startsAt: number, counts: Counts][]
+  /** Edges' counts and this object's origin fetches together. */
+  series: Series
+  coloSeries?: [colo: string, series: Series][]
 }
 
 function isCharted(counter: string): boolean {
   return /^(requests|bytes):|^origin_(fetches|bytes)$/.test(counter)
+}
+
+function chart(series: Map<number, Counts>, bucketMs: number, counts: Counts): void {
+  const startsAt = Math.floor(Date.now() / bucketMs) * bucketMs
+  const charted = Object.fromEntries(Object.entries(counts).filter(([counter]) => isCharted(counter)))
+  series.set(startsAt, addCounts(series.get(startsAt) ?? {}, charted))
 }
 
 export class Ledger {
@@ -23,10 +36,11 @@ export class Ledger {
   readonly #own: Counts = {}
   readonly #edges = new BoundedMap<string, Counts>(MAX_COLOS)
   readonly #series = new BoundedMap<number, Counts>(BUCKETS)
+  readonly #coloSeries = new BoundedMap<string, Map<number, Counts>>(MAX_COLOS)
 
   readonly count: Count = (counter, amount = 1) => {
     this.#own[counter] = (this.#own[counter] ?? 0) + amount
-    if (counter.startsWith('origin_')) this.#chart({ [counter]: amount })
+    if (counter.startsWith('origin_')) chart(this.#series, BUCKET_MS, { [counter]: amount })
   }
 
   /** Reading a checkpoint is itself counted, so the ledger exists before its past is known. */
@@ -36,20 +50,25 @@ export class Ledger {
     addCounts(this.#own, saved.own)
     for (const [colo, counts] of saved.edges) this.#edges.set(colo, counts)
     for (const [startsAt, counts] of saved.series) this.#series.set(startsAt, counts)
+    for (const [colo, series] of saved.coloSeries ?? [])
+      this.#coloSeries.set(colo, new BoundedMap(COLO_BUCKETS, series))
   }
 
   fromEdge(colo: string, counts: Counts): void {
     this.#edges.set(colo, addCounts(this.#edges.get(colo) ?? {}, counts))
-    this.#chart(counts)
+    chart(this.#series, BUCKET_MS, counts)
+    const series = this.#coloSeries.get(colo) ?? new BoundedMap<number, Counts>(COLO_BUCKETS)
+    chart(series, COLO_BUCKET_MS, counts)
+    this.#coloSeries.set(colo, series)
   }
 
   tally(): Tally {
-    return { since: this.#since, own: this.#own, edges: [...this.#edges], series: [...this.#series] }
-  }
-
-  #chart(counts: Counts): void {
-    const startsAt = Math.floor(Date.now() / BUCKET_MS) * BUCKET_MS
-    const charted = Object.fromEntries(Object.entries(counts).filter(([counter]) => isCharted(counter)))
-    this.#series.set(startsAt, addCounts(this.#series.get(startsAt) ?? {}, charted))
+    return {
+      since: this.#since,
+      own: this.#own,
+      edges: [...this.#edges],
+      series: [...this.#series],
+      coloSeries: [...this.#coloSeries].map(([colo, series]) => [colo, [...series]]),
+    }
   }
 }

@@ -13,6 +13,7 @@ import {
   totalOf,
   unreachableIn,
 } from './census.ts'
+import { COLO_BUCKET_MS } from './ledger.ts'
 import { type Point, seriesOf } from './series.ts'
 import { type Traffic, trafficOf } from './traffic.ts'
 
@@ -58,6 +59,7 @@ export interface ColoStats extends Traffic {
   colo: string
   /** The node to which it has reported most. */
   node: string
+  series: Point[]
 }
 
 export interface TopEntry {
@@ -101,13 +103,13 @@ function nodeStatsOf(census: Census, { name, cluster }: ShieldNode): NodeStats {
   const problem = unreachableIn(readings)[0]?.problem
   const node = { name, cluster, root: name === topology.root, drained: drained.includes(name), problem }
   if (shards.length === 0) return { ...node, state: 'unreachable', traffic: null, shield: null, series: null }
-  const tallies = shards.map(({ tally }) => tally)
+  const series = shards.map(({ tally }) => tally.series)
   return {
     ...node,
     state: problem === undefined ? 'up' : 'partial',
     traffic: trafficOf(countsIn(shards)),
     shield: shieldStatsOf(shards),
-    series: seriesOf(tallies, NODE_INTERVAL_MS, census.now),
+    series: seriesOf(series, NODE_INTERVAL_MS, census.now),
   }
 }
 
@@ -126,11 +128,14 @@ export function colosOf(census: Census): ColoStats[] {
   const reports = byNode(census, (shards) =>
     mergeCounts(shards.flatMap(({ tally }) => tally.edges)).map(([colo, counts]) => ({ colo, counts })),
   ).sort((a, b) => totalOf(b.counts, 'requests') - totalOf(a.counts, 'requests'))
+  const charted = answersIn(census.shields).flatMap(({ tally }) => tally.coloSeries ?? [])
+  const seriesByColo = Map.groupBy(charted, ([colo]) => colo)
   return [...Map.groupBy(reports, ({ colo }) => colo)]
     .map(([colo, own]) => ({
       colo,
       node: own[0]?.node ?? '',
       ...trafficOf(sumCounts(own.map(({ counts }) => counts))),
+      series: seriesOf(seriesByColo.get(colo)?.map(([, series]) => series) ?? [], COLO_BUCKET_MS, census.now),
     }))
     .filter(({ requests }) => requests > 0)
     .sort((a, b) => b.requests - a.requests)

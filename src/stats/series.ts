@@ -1,6 +1,6 @@
 import { mergeCounts } from './census.ts'
 import { SOURCES, type Source } from './counters.ts'
-import type { Tally } from './ledger.ts'
+import type { Series } from './ledger.ts'
 import { trafficOf } from './traffic.ts'
 
 export const SERIES_SPAN_MS = 30 * 60_000
@@ -18,8 +18,8 @@ export interface Point {
 }
 
 /** The last half hour, oldest first. An interval in which nothing was reported is left out. */
-export function seriesOf(tallies: Tally[], intervalMs: number, now: number): Point[] {
-  const recent = tallies.flatMap(({ series }) => series).filter(([at]) => at > now - SERIES_SPAN_MS)
+export function seriesOf(parts: Series[], intervalMs: number, now: number): Point[] {
+  const recent = parts.flat().filter(([at]) => at > now - SERIES_SPAN_MS)
   return mergeCounts(recent.map(([at, counts]) => [at - (at % intervalMs), counts]))
     .filter(([, counts]) => Object.keys(counts).length > 0)
     .sort(([a], [b]) => a - b)

@@ -128,6 +128,10 @@ export function summarise(census: Census): Stats {
     colos: colosOf(census),
     top: topOf(census),
     seriesIntervalMs: BUCKET_MS,
-    series: seriesOf(tallies, BUCKET_MS, now),
+    series: seriesOf(
+      tallies.map(({ series }) => series),
+      BUCKET_MS,
+      now,
+    ),
   }
 }

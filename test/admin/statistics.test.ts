@@ -79,6 +79,15 @@ describe('after a known workload', () => {
     expect(seen.nodes.map(({ shield }) => shield.objects)).toEqual([2, 2, 2, 1, 1, 1, 1])
   })
 
+  it('charts each data centre', () => {
+    const total = (series, pick) => series.reduce((sum, point) => sum + pick(point), 0)
+    const charted = seen.colos.map(({ colo, series }) => [
+      colo,
+      [total(series, ({ requests }) => requests), total(series, ({ sources }) => sources.peer ?? 0)],
+    ])
+    expect(Object.fromEntries(charted)).toEqual({ AMS: [9, 0], LHR: [1, 0], WAW: [1, 1], IAD: [1, 0] })
+  })
+
   it('shows lookups, pushes, top objects and what is billed', () => {
     expect(seen.lookups).toMatchObject({ firstTier: 1, global: 0, falseHits: 0, hintAccuracy: 1 })
     expect(seen.lookups.messages.perRequest).toBeGreaterThan(0)
