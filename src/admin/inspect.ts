@@ -1,5 +1,5 @@
 import { discard } from '../body/source.ts'
-import { idOf, sliceKeyOf } from '../http/key.ts'
+import { idOf } from '../http/key.ts'
 import { NO_WISHES } from '../http/reuse.ts'
 import type { InspectedCopy } from '../links/api.ts'
 import { type Route, routeFor } from '../settings/rules.ts'
@@ -30,13 +30,8 @@ async function inspectNode(
   url: string,
   deployment: Deployment,
 ): Promise<Whereabouts['nodes'][number]> {
-  const { links, view } = deployment
-  const reading = await read(deployment, links.shieldFor(node, idOf(url)), async (shield, cursor) => {
-    const whole = await shield.inspect(cursor, url)
-    if (whole.copies.length > 0) return whole
-    const firstSlice = await shield.inspect(cursor, sliceKeyOf(url, 0, view.settings.http.sliceSize))
-    return firstSlice.copies.length > 0 ? firstSlice : whole
-  })
+  const target = deployment.links.shieldFor(node, idOf(url))
+  const reading = await read(deployment, target, (shield, cursor) => shield.inspect(cursor, url))
   return 'value' in reading ? { node, ...reading.value } : { node, problem: reading.problem }
 }
 

@@ -44,6 +44,11 @@ export function sliceKeyOf(key: string, start: number, size: number): string {
   return `${key}\nslice=${start}+${size}`
 }
 
+/** The key of the object that a key names, or names a slice of. */
+export function wholeKeyOf(key: string): string {
+  return key.split('\nslice=', 1)[0] ?? key
+}
+
 /** A URL without its scheme: what a purge names, since it means both schemes. */
 export function addressOf(url: string): string {
   return url.slice(url.indexOf('://') + 3)
@@ -57,6 +62,11 @@ export function urlIdOf(url: string): number {
 export function idOf(key: string): number {
   const route = Math.floor(urlIdOf(key.split('\n', 1)[0] ?? key) / KEY_BITS)
   return route * KEY_BITS + (hash53(key) % KEY_BITS)
+}
+
+/** True of all the keys of one URL, and by chance of one in 4,096 others. */
+export function mayShareUrl(id: number, other: number): boolean {
+  return Math.floor(id / KEY_BITS) === Math.floor(other / KEY_BITS)
 }
 
 /** Adding a shard moves only the objects that the new shard wins. */

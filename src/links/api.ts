@@ -129,7 +129,7 @@ export interface ShieldApi {
   warm(cursor: Cursor, urls: string[]): Promise<Warmed[]>
   status(cursor: Cursor): Promise<ShieldStatus>
   /** `key` is a normalised URL, or the key of one of its slices. */
-  inspect(cursor: Cursor, key: string): Promise<Inspection>
+  inspect(cursor: Cursor, url: string): Promise<Inspection>
   sample(cursor: Cursor): Promise<SavedSample>
 }
 

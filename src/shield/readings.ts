@@ -1,6 +1,7 @@
-import { idOf } from '../http/key.ts'
+import { idOf, mayShareUrl } from '../http/key.ts'
 import type { EdgeReport, Inspection, TopObject } from '../links/api.ts'
-import { inspectCopy } from '../stats/inspection.ts'
+import { sum } from '../stats/census.ts'
+import { inspectCopy, shownCopies } from '../stats/inspection.ts'
 import { KeySample, type SavedSample } from '../stats/key-sample.ts'
 import { BoundedMap } from '../util/bounded-map.ts'
 import type { Parts } from './parts.ts'
@@ -48,14 +49,16 @@ export class Readings {
       })
   }
 
-  inspect(key: string): Inspection {
+  inspect(url: string): Inspection {
     const { store, view } = this.#parts
-    const [id, now] = [idOf(key), Date.now()]
-    const copies = store.heads(id).map((copy) => inspectCopy(copy, view.log.standingOf(copy), now))
+    const [urlId, now] = [idOf(url), Date.now()]
+    const related = [...store.slots.ids()].filter((id) => mayShareUrl(id, urlId))
+    const copies = shownCopies(related.flatMap((id) => store.heads(id)).filter((copy) => copy.url === url))
+    const ids = [...new Set([urlId, ...copies.map(({ key }) => idOf(key))])]
     return {
-      count: store.placement.countOf(id, now),
-      demand: store.placement.counts.get(id, 'local'),
-      copies,
+      count: sum(ids.map((id) => store.placement.countOf(id, now))),
+      demand: sum(ids.map((id) => store.placement.counts.get(id, 'local'))),
+      copies: copies.map((copy) => inspectCopy(copy, view.log.standingOf(copy), now)),
     }
   }
 

@@ -123,8 +123,8 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
     }
   }
 
-  async inspect(cursor: Cursor, key: string): Promise<api.Inspection> {
-    return (await this.#current(cursor)).readings.inspect(key)
+  async inspect(cursor: Cursor, url: string): Promise<api.Inspection> {
+    return (await this.#current(cursor)).readings.inspect(url)
   }
 
   async sample(cursor: Cursor): Promise<SavedSample> {

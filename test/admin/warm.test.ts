@@ -1,5 +1,7 @@
 import { gzipSync } from 'node:zlib'
 import { afterAll, describe, expect, it } from 'vitest'
+import { MiB } from '../../src/util/units.ts'
+import { file } from '../support/files.ts'
 import { cacheable, startOrigin } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
 import { expectProblem, holdersOf, inspect, sitemapOf } from './helpers.ts'
@@ -158,6 +160,22 @@ describe('inspect', () => {
       'soft',
       'soft',
     ])
+  })
+
+  it('shows the copies under every key header, and the slices of a file as one', async () => {
+    await site.admin('PATCH', 'settings', { rules: [{ path: '/keyed', keyHeaders: ['x-device'] }] })
+    site.origin.serve(({ headers }) => cacheable(headers['x-device']), '/keyed')
+    for (const device of ['tv', 'phone']) await site.get('/keyed', { headers: { 'x-device': device } })
+    expect((await inspect(site, '/keyed')).nodes[0]).toMatchObject({
+      demand: 2,
+      copies: [{ size: 2 }, { size: 5 }],
+    })
+    const video = site.origin.serve(file(8 * MiB))
+    for (const start of [5 * MiB, 3 * MiB])
+      await site.get(video, { headers: { range: `bytes=${start}-${start}` } })
+    await expect
+      .poll(async () => (await inspect(site, video)).nodes[0].copies)
+      .toMatchObject([{ slice: { start: 3 * MiB, total: 8 * MiB } }])
   })
 
   it('needs a URL', async () => {

@@ -39,7 +39,7 @@ function listed(lines, className) {
 function copyCells({ standing, ttl, status, age, size: bytes = 0, slice, vary, tags }) {
   const state =
     STANDINGS[standing] ?? (ttl > 0 ? `fresh for ${duration(ttl)}` : `stale for ${duration(-ttl)}`)
-  const extent = slice ? `first slice of ${size(slice.total)}` : size(bytes)
+  const extent = slice ? `slices of ${size(slice.total)}` : size(bytes)
   return [
     state,
     `${status}`,
