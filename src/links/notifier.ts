@@ -109,8 +109,10 @@ export class Notifier {
     const told = await this.#links.attempt(root, (stub, cursor) => stub.notify(cursor, notices))
     if (told?.value) this.#view.absorb(told.value, askedAt)
     if (told) return
+    const untold = new Set(notices.fetched)
     for (const [url, registration] of batch.fetched) {
-      if (!this.#collecting.fetched.has(url)) this.#collecting.fetched.set(url, registration)
+      if (untold.has(registration) && !this.#collecting.fetched.has(url))
+        this.#collecting.fetched.set(url, registration)
     }
     // With nobody to say what is cached, every change is logged.
     const selectors = [...notices.selectors, ...notices.outdated.map(({ url }) => byAddress(addressOf(url)))]
