@@ -1,6 +1,7 @@
 import { DurableObject } from 'cloudflare:workers'
 import { Checkpoints } from '../durable/checkpoints.ts'
 import { Database } from '../durable/database.ts'
+import { flusherOf } from '../durable/flusher.ts'
 import { Follower } from '../durable/follower.ts'
 import { Upkeep } from '../durable/upkeep.ts'
 import { type Cursor, checkProtocol, type DirectoryApi, type Overrides } from '../links/api.ts'
@@ -24,7 +25,6 @@ export class Directory extends DurableObject<Env> implements DirectoryApi {
   readonly #directory: Participant
   readonly #follower: Follower
   readonly #upkeep: Upkeep
-  #revision: number
 
   constructor(state: DurableObjectState, env: Env) {
     super(state, env)
@@ -43,13 +43,12 @@ export class Directory extends DurableObject<Env> implements DirectoryApi {
     const directory = createDirectory(cluster, view.settings, ports, saved?.directory)
     view.onSettings = (settings) => directory.configure(settings)
     this.#directory = directory
-    this.#revision = directory.revision
     this.#follower = new Follower(view, () =>
       links.attempt(links.purgeLog(), (log, at) => log.read(at, 'edge')),
     )
     this.#upkeep = new Upkeep(state.storage, count, {
       dueAt: () => directory.dueAt(),
-      run: () => directory.flush().then(() => this.#noteChanges()),
+      run: flusherOf(directory, () => this.#upkeep.changed()),
       checkpoint: () => {
         const memory: Saved = {
           tally: this.#ledger.tally(),
@@ -79,10 +78,5 @@ export class Directory extends DurableObject<Env> implements DirectoryApi {
 
   override alarm(): Promise<void> {
     return this.#upkeep.alarm()
-  }
-
-  #noteChanges(): void {
-    if (this.#revision !== this.#directory.revision) this.#upkeep.changed()
-    this.#revision = this.#directory.revision
   }
 }

@@ -1,6 +1,7 @@
 import { discard } from '../body/source.ts'
 import { Checkpoints } from '../durable/checkpoints.ts'
 import { Database } from '../durable/database.ts'
+import { flusherOf } from '../durable/flusher.ts'
 import { Follower } from '../durable/follower.ts'
 import { Upkeep } from '../durable/upkeep.ts'
 import { shieldName } from '../http/cache-status.ts'
@@ -56,7 +57,6 @@ export class Engine {
   readonly #checkpoints: Checkpoints
   readonly #context: Context
   readonly #tier: Tier
-  #revision: number
 
   constructor(state: DurableObjectState, env: Env) {
     this.#context = state
@@ -66,7 +66,7 @@ export class Engine {
     this.ledger.restore(saved?.tally)
     this.parts = this.#wake(state, env, saved)
     const { cooperator, store, view } = this.parts
-    this.#revision = cooperator.revision
+    const cooperate = flusherOf(cooperator, () => this.upkeep.changed())
     this.#tier = this.#createTier()
     this.inbox = new Inbox(saved?.inbox)
     this.relay = new DemandRelay(this.parts)
@@ -75,7 +75,7 @@ export class Engine {
     this.registrar = new Registrar(this.parts, this.#checkpoints, state)
     this.upkeep = new Upkeep(state.storage, this.ledger.count, {
       dueAt: () => earliest(cooperator.dueAt(), this.relay.dueAt(), this.pushes.dueAt()),
-      run: () => Promise.allSettled([this.#cooperate(), this.relay.flush(), this.pushes.flush()]),
+      run: () => Promise.allSettled([cooperate(), this.relay.flush(), this.pushes.flush()]),
       checkpoint: () => this.#checkpoints.save('state', this.#save()),
       secure: () => this.registrar.secure(),
     })
@@ -179,13 +179,6 @@ export class Engine {
     cooperator.changed(id, store.slots.expiryOf(id))
     if (!store.placement.holds(id)) this.pushes.ledger.dropped(id)
     this.upkeep.changed()
-  }
-
-  async #cooperate(): Promise<void> {
-    const { cooperator } = this.parts
-    await cooperator.flush()
-    if (this.#revision !== cooperator.revision) this.upkeep.changed()
-    this.#revision = cooperator.revision
   }
 
   #save(): Saved {

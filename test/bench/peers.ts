@@ -1,12 +1,12 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { chmodSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
-import { createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { convertV4MiniflareOptions, Miniflare } from 'miniflare'
 import { bundle, COMPATIBILITY_DATE } from '../../src/fleet/bundle.ts'
+import { freePort } from '../support/tools.ts'
 import { isInstalled } from './wrk.ts'
 
 /** A constant Worker, a bare Cache API Worker and Hono's middleware, each on a direct port. */
@@ -28,14 +28,6 @@ export async function startBaselines() {
     names.map(async (name) => [name, (await miniflare.unsafeGetDirectURL(name)).origin]),
   )
   return { ...Object.fromEntries(urls), stop: () => miniflare.dispose() }
-}
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  const { port } = server.address()
-  await once(server.close(), 'close')
-  return port
 }
 
 const COMMANDS = {

@@ -1,14 +1,13 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
-import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { gunzipSync } from 'node:zlib'
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
 import { findBrowser, launchBrowser } from '../support/browser.ts'
 import { send } from '../support/client.ts'
 import { PATIENTLY, startDev, temporaryFolder } from '../support/command.ts'
-import { findTool } from '../support/tools.ts'
+import { findTool, freePort } from '../support/tools.ts'
 
 const SITE = '/usr/share/doc/python3.11/html'
 /** Every sixteenth file and the five largest, unless SHOAL_ALL_FILES=1. */
@@ -28,14 +27,6 @@ function chosenFiles() {
   const names = readdirSync(SITE, { recursive: true }).filter((name) => statOf(name).isFile())
   const largest = names.toSorted((a, b) => statOf(b).size - statOf(a).size).slice(0, 5)
   return names.sort().filter((name, index) => index % STRIDE === 0 || largest.includes(name))
-}
-
-async function freePort() {
-  const server = createServer()
-  await once(server.listen(0, '127.0.0.1'), 'listening')
-  const { port } = server.address()
-  await once(server.close(), 'close')
-  return port
 }
 
 /** A lifetime is set, since the heuristic one would depend on when the package was built. */

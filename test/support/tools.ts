@@ -1,4 +1,6 @@
+import { once } from 'node:events'
 import { existsSync } from 'node:fs'
+import { createServer } from 'node:net'
 import { delimiter, join } from 'node:path'
 
 /**
@@ -13,4 +15,13 @@ export function findTool(title, names = [title]) {
   // Vitest hides the console of a file whose tests are all skipped.
   process.stderr.write(`${title} is not on PATH, so the tests that need it are left out.\n`)
   return undefined
+}
+
+/** For a program that cannot be told to take any port. */
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  const { port } = server.address()
+  await once(server.close(), 'close')
+  return port
 }
