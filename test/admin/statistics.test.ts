@@ -38,9 +38,12 @@ describe('after a known workload', () => {
     origin.serve({ body: 'x'.repeat(30), headers: { 'cache-control': 'private' } }, '/account')
     origin.serve({ body: 'done' }, '/form')
     origin.serve({ body: sitemapOf(['/warm']) }, '/sitemap.xml')
+    // The root has a copy too, and on a loaded machine it may answer a query before the neighbour.
+    await site.controls.inject({ objects: 'shield/enam/*', methods: ['cooperate'], mode: 'fail' })
     // From the origin, five times from memory, then from the home shield, a neighbour and the root.
     for (const colo of ['AMS', 'AMS', 'AMS', 'AMS', 'AMS', 'AMS', 'LHR', 'WAW', 'IAD'])
       await site.get('/hot', { colo })
+    await site.controls.inject()
     await site.get('/account')
     await site.get('/form', { method: 'POST', body: 'a=1' })
     await site.admin('POST', 'push', { sitemap: '/sitemap.xml' })

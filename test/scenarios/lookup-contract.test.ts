@@ -1,4 +1,4 @@
-import { afterEach, beforeAll, describe, expect, test } from 'vitest'
+import { afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { LOOKUPS } from '../../src/settings/schema.ts'
 import { noise } from '../support/files.ts'
 import { configure, edgesAt, heal, SHIELDS } from '../support/fleet.ts'
@@ -10,6 +10,12 @@ import { knownToNeighbour, stock } from './rumours.ts'
 const UNINFORMED = ['none', 'hierarchy', 'hash', 'redirect']
 
 const site = useSite({}, edgesAt('AMS', 'WAW', 'SJC', 'NRT'))
+
+/** Time alone would let one call through, and background work might take that turn. */
+async function closeBreakers() {
+  await site.controls.crash('shield/eeur/0')
+  await site.controls.restartEdge('WAW')
+}
 
 describe.each(LOOKUPS)('under %s', (lookup) => {
   let known
@@ -60,10 +66,12 @@ describe.each(LOOKUPS)('under %s', (lookup) => {
   })
 
   test('a dead peer costs the reader nothing but a detour', async () => {
-    await site.controls.inject({ objects: 'shield/weur/*', mode: 'fail' })
+    onTestFinished(closeBreakers)
+    const methods = ['fetch', 'cooperate']
+    await site.controls.inject({ objects: 'shield/weur/*', methods, mode: 'fail' })
     expect(await site.get(known[0], { colo: 'WAW' })).toMatchObject({ status: 200, text: known[0] })
     const others = SHIELDS.filter((name) => name !== 'shield/eeur/0')
-    await site.controls.inject(...others.map((objects) => ({ objects, mode: 'overload' })))
+    await site.controls.inject(...others.map((objects) => ({ objects, methods, mode: 'overload' })))
     expect(await site.get(known[1], { colo: 'WAW' })).toMatchObject({ status: 200, text: known[1] })
   })
 
