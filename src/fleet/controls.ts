@@ -1,5 +1,6 @@
 import type { Miniflare } from 'miniflare'
 import { CALM, type Command, type Conditions, type Fault, type Meter } from '../harness/protocol.ts'
+import { messageOf } from '../util/errors.ts'
 import { homeOfObject } from './layout.ts'
 
 /** The runtime closes idle connections, and a command that raced with that would be lost. */
@@ -50,8 +51,13 @@ export class Controls {
   }
 
   /** Unloads an object once it is idle, as the platform does. */
-  unload(object: string): Promise<void> {
-    return this.#miniflare.unsafeEvictDurableObject(...homeOfObject(object), { name: object })
+  async unload(object: string): Promise<void> {
+    try {
+      await this.#miniflare.unsafeEvictDurableObject(...homeOfObject(object), { name: object })
+    } catch (error) {
+      // The runtime unloads idle objects too, and may have been first.
+      if (!messageOf(error).includes('not currently running')) throw error
+    }
   }
 
   /** What each isolate has done so far, by its name: `edge_AMS`, `node_weur`, `central`. */

@@ -119,7 +119,8 @@ describe('counts', () => {
     await site.controls.inject({ objects: 'shield/*', methods: ['exchange'], mode: 'lose-reply' })
     await eventually(() => demandFor(path)).toBe(8)
     await idle(site)
-    await site.controls.unload('shield/weur/0')
+    // The second finds it unloaded already.
+    for (const _ of range(2)) await site.controls.unload('shield/weur/0')
     await heal(site)
     expect([await demandFor(path), await demandFor(path)]).toEqual([8, 8])
   })
