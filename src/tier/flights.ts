@@ -1,10 +1,12 @@
-import type { Body } from '../body/source.ts'
+import { type Body, metered } from '../body/source.ts'
 import type { Copy } from '../http/copy.ts'
 import { within } from '../util/async.ts'
 import type { Reply } from './ask.ts'
 
 /** The fetch may hang, or its request be ended by the runtime, so nobody waits for it longer. */
 const JOINABLE_MS = 10_000
+/** A body that keeps arriving may be joined for longer, but a trickle must not hold every reader for good. */
+const JOINABLE_WHILE_MOVING_MS = 60_000
 const SWEEP_ABOVE = 1024
 
 /** What the requests that waited for a fetch get from it. It holds no stream of the leader's. */
@@ -18,6 +20,8 @@ export interface Flight {
   /** The position in the purge log when the fetch began. */
   readonly seq: number
   readonly startedAt: number
+  /** When it began, or last brought bytes of its body. */
+  movedAt: number
   landed: boolean
   readonly landing: PromiseWithResolvers<Landing>
 }
@@ -25,6 +29,14 @@ export interface Flight {
 export function land(flight: Flight, landing: Landing): void {
   flight.landed = true
   flight.landing.resolve(landing)
+}
+
+/** The flight's body, whose progress keeps the flight open to joiners. */
+export function carried(flight: Flight, body: Body): Body {
+  if (body instanceof Uint8Array) return body
+  return metered(body, () => {
+    flight.movedAt = Date.now()
+  })
 }
 
 export async function landingOf(flight: Flight, now: number): Promise<Landing> {
@@ -37,7 +49,8 @@ export class Flights {
 
   find(name: string, now: number): Flight | undefined {
     const flight = this.#flights.get(name)
-    return flight && now - flight.startedAt < JOINABLE_MS ? flight : undefined
+    if (!flight || now - flight.movedAt >= JOINABLE_MS) return undefined
+    return now - flight.startedAt < JOINABLE_WHILE_MOVING_MS ? flight : undefined
   }
 
   /** A flight with no name is one that nobody may join. */
@@ -45,7 +58,13 @@ export class Flights {
     if (this.#flights.size > SWEEP_ABOVE) {
       for (const other of this.#flights.keys()) if (!this.find(other, now)) this.#flights.delete(other)
     }
-    const flight = { seq, startedAt: now, landed: false, landing: Promise.withResolvers<Landing>() }
+    const flight = {
+      seq,
+      startedAt: now,
+      movedAt: now,
+      landed: false,
+      landing: Promise.withResolvers<Landing>(),
+    }
     if (name !== undefined) this.#flights.set(name, flight)
     return flight
   }

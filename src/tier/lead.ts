@@ -3,7 +3,7 @@ import type { Copy } from '../http/copy.ts'
 import { KiB } from '../util/units.ts'
 import { type CopyReply, discardReply, type Reply, statusOf } from './ask.ts'
 import { startFill } from './fill.ts'
-import { type Flight, land } from './flights.ts'
+import { carried, type Flight, land } from './flights.ts'
 import { hasCredentials, isAlwaysRevalidated, type Marks, markOf, saysNothingOfObject } from './marks.ts'
 import { troubleIn, type Visit } from './visit.ts'
 
@@ -58,7 +58,7 @@ function withCopy(visit: Visit, flight: Flight, marks: Marks, reply: CopyReply, 
   const isReplaced = stored && before?.key === copy.key && before.variant === copy.variant
   if (before && !unchanged && !isReplaced) visit.drop()
   visit.release()
-  const fill = body && startFill(around, ask, copy, body, stored === true)
+  const fill = body && startFill(around, ask, copy, carried(flight, body), stored === true)
   if (isAlwaysRevalidated(copy)) land(flight, { kind: 'pass', mark: 'direct', trail: [] })
   else land(flight, { kind: 'shared', copy, open: async () => fill?.open() })
   const hop = visit.forwarded({ fwdStatus: reply.body ? undefined : 304, stored })

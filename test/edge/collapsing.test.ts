@@ -113,6 +113,32 @@ describe('bodies stream', () => {
     },
   )
 
+  it.each([
+    ['is joined while it moves', [4000, 4000, 4000], 1],
+    ['is fetched anew once it has stalled', [4000, 11_000], 2],
+    ['is fetched anew once it has trickled for a minute', Array(16).fill(4000), 2],
+  ])('and a slow one %s', async (_, pauses, fetches) => {
+    const [body, PIECE] = [noise(500_000), 1000]
+    let slow
+    const path = site.origin.serve((_, response) => {
+      site.origin.serve(cacheable(body), path)
+      slow = response.writeHead(200, { ...cacheable().headers, 'content-length': body.length })
+      slow.flushHeaders()
+    })
+    const first = await site.open(path)
+    let sent = 0
+    for (const pause of pauses) {
+      slow.write(body.subarray(sent, sent + PIECE))
+      sent += PIECE
+      await expect.poll(() => first.readableLength).toBe(sent)
+      await site.controls.advance(pause)
+    }
+    const late = await Promise.all(['AMS', 'SYD'].map((colo) => site.open(path, { colo })))
+    slow.end(body.subarray(sent))
+    for (const reader of [first, ...late]) expect((await read(reader)).bytes.equals(body)).toBe(true)
+    expect(site.origin.count(path)).toBe(fetches)
+  })
+
   it('and a reader who leaves halfway spoils nothing for the others', async () => {
     const [gate, body] = [barrier(), noise(5_000_000)]
     const path = site.origin.serve(halting(body, 1_000_000, gate))
