@@ -14,7 +14,8 @@ function conditionsOf(page) {
 
 describe('by default', () => {
   const site = useSite({}, edgesAt('AMS', 'WAW'))
-  afterEach(() => heal(site))
+  // An edge that has seen an outage waits only briefly for the log, until a read succeeds.
+  afterEach(() => heal(site).then(() => site.controls.restartEdge()))
 
   /** Purges a changed page, and then more than `count` other things. */
   async function bury(count) {
