@@ -69,9 +69,11 @@ describe('an edge', () => {
     await site.get(path)
     await site.controls.inject({ objects: '*', mode: 'hang' })
     const before = await site.metered('call *', 'edge_AMS')
+    const asked = await site.metered('call * fetch', 'edge_AMS')
     for (let time = 0; time < 100; time++) {
       expect((await site.get(path)).trail).toEqual(['shoal-edge-AMS; hit; detail=memory'])
     }
+    expect(await site.metered('call * fetch', 'edge_AMS')).toBe(asked)
     // Only periodic exchanges may have begun, and they still hang.
     expect((await site.metered('call *', 'edge_AMS')) - before).toBeLessThan(20)
   })

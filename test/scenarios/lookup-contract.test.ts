@@ -13,8 +13,9 @@ const site = useSite({}, edgesAt('AMS', 'WAW', 'SJC', 'NRT'))
 
 /** Time alone would let one call through, and background work might take that turn. */
 async function closeBreakers() {
-  await site.controls.crash('shield/eeur/0')
-  await site.controls.restartEdge('WAW')
+  // The root goes first, since calls that its reset breaks count against it in the others.
+  for (const shield of new Set(['shield/enam/0', ...SHIELDS])) await site.controls.crash(shield)
+  await site.controls.restartEdge()
 }
 
 describe.each(LOOKUPS)('under %s', (lookup) => {
@@ -67,11 +68,10 @@ describe.each(LOOKUPS)('under %s', (lookup) => {
 
   test('a dead peer costs the reader nothing but a detour', async () => {
     onTestFinished(closeBreakers)
-    const methods = ['fetch', 'cooperate']
-    await site.controls.inject({ objects: 'shield/weur/*', methods, mode: 'fail' })
+    await site.controls.inject({ objects: 'shield/weur/*', mode: 'fail' })
     expect(await site.get(known[0], { colo: 'WAW' })).toMatchObject({ status: 200, text: known[0] })
     const others = SHIELDS.filter((name) => name !== 'shield/eeur/0')
-    await site.controls.inject(...others.map((objects) => ({ objects, methods, mode: 'overload' })))
+    await site.controls.inject(...others.map((objects) => ({ objects, mode: 'overload' })))
     expect(await site.get(known[1], { colo: 'WAW' })).toMatchObject({ status: 200, text: known[1] })
   })
 
