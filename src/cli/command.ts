@@ -39,6 +39,18 @@ export function durationArgument(flag: string, text: string): number {
   return parseDuration(text) ?? wrongValue(flag, text, 'a duration such as 500ms, 5s or 2h')
 }
 
+export function positiveDuration(flag: string, text: string): number {
+  return durationArgument(flag, text) || wrongValue(flag, text, 'a duration above 0')
+}
+
+export function optional<Value>(
+  flag: string,
+  text: string | undefined,
+  read: (flag: string, text: string) => Value,
+): Value | undefined {
+  return text === undefined ? undefined : read(flag, text)
+}
+
 export function integerArgument(flag: string, text: string, min = 0, max = Number.MAX_SAFE_INTEGER): number {
   const value = /^\d+$/.test(text) ? Number(text) : Number.NaN
   if (value >= min && value <= max) return value

@@ -7,7 +7,7 @@ import { replay } from '../simulator/replay/replay.ts'
 import { simulatedSettings } from '../simulator/scenario.ts'
 import { distinctBytes } from '../simulator/workload.ts'
 import { formatSize, MiB } from '../util/units.ts'
-import { durationArgument, readArguments, wrongValue } from './command.ts'
+import { durationArgument, optional, readArguments, wrongValue } from './command.ts'
 import { startProgress } from './progress.ts'
 import { readSettingsFile, withAssignments } from './settings-file.ts'
 import { table } from './terminal.ts'
@@ -15,7 +15,6 @@ import {
   capacityArgument,
   countUpTo,
   loadWorkload,
-  optional,
   rateArgument,
   WORKLOAD_HELP,
   WORKLOAD_OPTIONS,

@@ -19,7 +19,15 @@ import {
 import { distinctBytes, spanOf, type Workload } from '../simulator/workload.ts'
 import { ASSUMED } from '../sizing/cost-model.ts'
 import { formatSize } from '../util/units.ts'
-import { durationArgument, integerArgument, readArguments, UsageError, wrongValue } from './command.ts'
+import {
+  durationArgument,
+  integerArgument,
+  optional,
+  positiveDuration,
+  readArguments,
+  UsageError,
+  wrongValue,
+} from './command.ts'
 import { readPriceFile } from './price-file.ts'
 import { startProgress } from './progress.ts'
 import { readSettingsFile, withAssignments } from './settings-file.ts'
@@ -29,7 +37,6 @@ import {
   countUpTo,
   loadWorkload,
   numberBetween,
-  optional,
   WORKLOAD_HELP,
   WORKLOAD_OPTIONS,
 } from './workload-options.ts'
@@ -102,10 +109,6 @@ const LONGEST_ROUND_TRIP_MS = 60_000
 function roundTripArgument(flag: string, text: string): number {
   const ms = durationArgument(flag, text)
   return ms <= LONGEST_ROUND_TRIP_MS ? ms : wrongValue(flag, text, 'a duration of at most 1m')
-}
-
-function positiveDuration(flag: string, text: string): number {
-  return durationArgument(flag, text) || wrongValue(flag, text, 'a duration above 0')
 }
 
 function linksOf(values: Values, topology: Topology): Links {

@@ -17,8 +17,9 @@ import type { LogReader } from '../trace/log-reader.ts'
 import { readDecimal } from '../trace/numbers.ts'
 import { logWarnings } from '../trace/summary.ts'
 import {
-  durationArgument,
   integerArgument,
+  optional,
+  positiveDuration,
   readArguments,
   sizeArgument,
   UsageError,
@@ -95,22 +96,9 @@ const OPTIONS = {
 type Values = ReturnType<typeof readArguments<typeof OPTIONS>>['values']
 type TextOption = { [Name in keyof Values]-?: string extends Values[Name] ? Name : never }[keyof Values]
 
-function optional<Value>(
-  values: Values,
-  name: TextOption,
-  read: (flag: string, text: string) => Value,
-): Value | undefined {
-  const text = values[name]
-  return text === undefined ? undefined : read(`--${name}`, text)
-}
-
 function amountArgument(flag: string, text: string): number {
   const amount = readDecimal(text.trim().replace(/^\$|%$/, ''))
   return Number.isFinite(amount) ? amount : wrongValue(flag, text, 'a number such as 0.09')
-}
-
-function positiveDuration(flag: string, text: string): number {
-  return durationArgument(flag, text) || wrongValue(flag, text, 'a duration above 0')
 }
 
 function tiersArgument(flag: string, text: string): StorageTerms['tiers'] {
@@ -122,13 +110,13 @@ function tiersArgument(flag: string, text: string): StorageTerms['tiers'] {
 }
 
 function adviceOptions(values: Values): AdviceOptions {
-  const amount = (name: TextOption): number | undefined => optional(values, name, amountArgument)
+  const amount = (name: TextOption): number | undefined => optional(`--${name}`, values[name], amountArgument)
   const count = (name: TextOption): number | undefined =>
-    optional(values, name, (flag, text) => integerArgument(flag, text, 1))
+    optional(`--${name}`, values[name], (flag, text) => integerArgument(flag, text, 1))
   const terms = {
     perGB: amount('storage-price'),
     fixed: amount('fixed-cost'),
-    tiers: optional(values, 'tiers', tiersArgument),
+    tiers: optional('--tiers', values.tiers, tiersArgument),
   }
   const interest = amount('interest')
   if (interest === 0 && values.years === undefined) {
@@ -136,7 +124,7 @@ function adviceOptions(values: Values): AdviceOptions {
   }
   return {
     at: values.at?.flatMap((list) => list.split(',')).map((size) => sizeArgument('--at', size)),
-    ttlMs: optional(values, 'ttl', positiveDuration),
+    ttlMs: optional('--ttl', values.ttl, positiveDuration),
     prices: values.prices === undefined ? undefined : readPriceFile(values.prices),
     miss: {
       perGB: amount('egress-price'),
@@ -186,7 +174,7 @@ function terminalText(advice: Advice, notes: string[], skipped: Table): string {
 export async function run(args: string[]): Promise<void> {
   const { values, positionals } = readArguments(args, OPTIONS)
   const options = adviceOptions(values)
-  const span = optional(values, 'span', positiveDuration)
+  const span = optional('--span', values.span, positiveDuration)
   for (const path of [values.html, values.curve]) if (path !== undefined) checkOutputFile(path, positionals)
   if (
     values.html !== undefined &&

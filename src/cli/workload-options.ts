@@ -3,7 +3,14 @@ import { DEFAULT_RECIPE, SHAPES, synthesise } from '../simulator/synthetic.ts'
 import { readWorkload, spanOf, type Workload } from '../simulator/workload.ts'
 import { readDecimal } from '../trace/numbers.ts'
 import { logWarnings } from '../trace/summary.ts'
-import { integerArgument, type readArguments, sizeArgument, UsageError, wrongValue } from './command.ts'
+import {
+  integerArgument,
+  optional,
+  type readArguments,
+  sizeArgument,
+  UsageError,
+  wrongValue,
+} from './command.ts'
 import { LOG_HELP, LOG_OPTIONS, openLogs, skippedTable } from './log-options.ts'
 import type { Progress } from './progress.ts'
 
@@ -36,14 +43,6 @@ export interface Loaded {
   workload: Workload
   notes: string[]
   skipped: Table
-}
-
-export function optional<Value>(
-  flag: string,
-  text: string | undefined,
-  read: (flag: string, text: string) => Value,
-): Value | undefined {
-  return text === undefined ? undefined : read(flag, text)
 }
 
 export function numberBetween(min: number, max: number): (flag: string, text: string) => number {

@@ -11,6 +11,10 @@ export interface KeyPolicy {
 /** The top 12 of an id's 53 bits come from the URL alone, so that all its keys share a shard. */
 const KEY_BITS = 2 ** 41
 
+function urlBitsOf(id: number): number {
+  return Math.floor(id / KEY_BITS)
+}
+
 function nameOf(parameter: string): string {
   const name = parameter.split('=', 1)[0] ?? ''
   try {
@@ -60,18 +64,18 @@ export function urlIdOf(url: string): number {
 
 /** The number by which counts, hints and stores know an object. Stores still compare the key. */
 export function idOf(key: string): number {
-  const route = Math.floor(urlIdOf(key.split('\n', 1)[0] ?? key) / KEY_BITS)
+  const route = urlBitsOf(urlIdOf(key.split('\n', 1)[0] ?? key))
   return route * KEY_BITS + (hash53(key) % KEY_BITS)
 }
 
 /** True of all the keys of one URL, and by chance of one in 4,096 others. */
 export function mayShareUrl(id: number, other: number): boolean {
-  return Math.floor(id / KEY_BITS) === Math.floor(other / KEY_BITS)
+  return urlBitsOf(id) === urlBitsOf(other)
 }
 
 /** Adding a shard moves only the objects that the new shard wins. */
 export function shardOf(id: number, shards: number): number {
-  const route = Math.floor(id / KEY_BITS)
+  const route = urlBitsOf(id)
   let winner = 0
   for (let shard = 1; shard < shards; shard++) {
     if (rehash(route, rehash(shard, 1)) > rehash(route, rehash(winner, 1))) winner = shard

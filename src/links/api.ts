@@ -128,7 +128,7 @@ export interface ShieldApi {
   export(cursor: Cursor, id: number): Promise<{ copy: Copy; body: Uint8Array }[]>
   warm(cursor: Cursor, urls: string[]): Promise<Warmed[]>
   status(cursor: Cursor): Promise<ShieldStatus>
-  /** `key` is a normalised URL, or the key of one of its slices. */
+  /** `url` is normalised. */
   inspect(cursor: Cursor, url: string): Promise<Inspection>
   sample(cursor: Cursor): Promise<SavedSample>
 }

@@ -18,17 +18,18 @@ export interface Tally {
   edges: [colo: string, counts: Counts][]
   /** Edges' counts and this object's origin fetches together. */
   series: Series
+  /** A checkpoint of format 1 may lack it. */
   coloSeries?: [colo: string, series: Series][]
 }
 
-function isCharted(counter: string): boolean {
-  return /^(requests|bytes):|^origin_(fetches|bytes)$/.test(counter)
+function chartedOf(counts: Counts): Counts {
+  const isCharted = (counter: string): boolean => /^(requests|bytes):|^origin_(fetches|bytes)$/.test(counter)
+  return Object.fromEntries(Object.entries(counts).filter(([counter]) => isCharted(counter)))
 }
 
 function chart(series: Map<number, Counts>, bucketMs: number, counts: Counts): void {
   const startsAt = Math.floor(Date.now() / bucketMs) * bucketMs
-  const charted = Object.fromEntries(Object.entries(counts).filter(([counter]) => isCharted(counter)))
-  series.set(startsAt, addCounts(series.get(startsAt) ?? {}, charted))
+  series.set(startsAt, addCounts(series.get(startsAt) ?? {}, counts))
 }
 
 export class Ledger {
@@ -40,7 +41,7 @@ export class Ledger {
 
   readonly count: Count = (counter, amount = 1) => {
     this.#own[counter] = (this.#own[counter] ?? 0) + amount
-    if (counter.startsWith('origin_')) chart(this.#series, BUCKET_MS, { [counter]: amount })
+    if (counter.startsWith('origin_')) chart(this.#series, BUCKET_MS, chartedOf({ [counter]: amount }))
   }
 
   /** Reading a checkpoint is itself counted, so the ledger exists before its past is known. */
@@ -56,9 +57,10 @@ export class Ledger {
 
   fromEdge(colo: string, counts: Counts): void {
     this.#edges.set(colo, addCounts(this.#edges.get(colo) ?? {}, counts))
-    chart(this.#series, BUCKET_MS, counts)
+    const charted = chartedOf(counts)
+    chart(this.#series, BUCKET_MS, charted)
     const series = this.#coloSeries.get(colo) ?? new BoundedMap<number, Counts>(COLO_BUCKETS)
-    chart(series, COLO_BUCKET_MS, counts)
+    chart(series, COLO_BUCKET_MS, charted)
     this.#coloSeries.set(colo, series)
   }
 

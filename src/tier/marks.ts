@@ -13,6 +13,11 @@ export function saysNothingOfObject(status: number): boolean {
   return status >= 500 || ONE_REQUESTS_FAULT.has(status)
 }
 
+/** Also true of a refusal of this reader, which the next may not meet. */
+export function mayDifferForOthers(status: number): boolean {
+  return saysNothingOfObject(status) || status === 401 || status === 403
+}
+
 export function hasCredentials(ask: Ask): boolean {
   return ask.headers.some(([name]) => name === 'authorization' || name === 'cookie')
 }
@@ -33,7 +38,7 @@ export function markOf(reply: Reply, ask: Ask, now: number): Mark | undefined {
   if (reply.kind === 'copy') return isAlwaysRevalidated(reply.copy) ? 'direct' : undefined
   if (reply.kind !== 'private') return undefined
   const { head, refusal } = reply
-  if (saysNothingOfObject(head.status) || head.status === 401 || head.status === 403) return 'alone'
+  if (mayDifferForOthers(head.status)) return 'alone'
   const takesRanges = head.status === 200 && headerOf(head.headers, 'accept-ranges') === 'bytes'
   return refusal === 'too-large' && !ask.slice && takesRanges && isSliceable(head, now) ? 'sliced' : 'direct'
 }

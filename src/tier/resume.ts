@@ -5,7 +5,7 @@ import { formatRange, parseContentRange, type Span } from '../http/range.ts'
 import { strongValidator } from '../http/validation.ts'
 import { withDeadline } from '../util/async.ts'
 import type { Ask, Reply } from './ask.ts'
-import { saysNothingOfObject } from './marks.ts'
+import { mayDifferForOthers } from './marks.ts'
 import { callOrigin, headOf, type OriginAccess } from './origin.ts'
 import { OriginCutError } from './wire.ts'
 
@@ -33,8 +33,7 @@ export async function fetchPart(access: OriginAccess, ask: Ask, of: Head, span: 
     headerOf(head.headers, 'content-encoding') === coding
   if (!isSame || start === undefined || start > span.start) {
     discard(body)
-    const isAboutUs =
-      head.status === 401 || head.status === 403 || (saysNothingOfObject(head.status) && head.status !== 416)
+    const isAboutUs = mayDifferForOthers(head.status) && head.status !== 416
     if (isAboutUs) throw new Error(`the origin answered ${head.status} for the rest of the body`)
     throw new ChangedError('the object changed while it was being sent')
   }

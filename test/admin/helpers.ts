@@ -1,10 +1,9 @@
 import { expect } from 'vitest'
-
-const MAX_LAG_MS = 5000
+import { MAX_LAG } from '../support/fleet.ts'
 
 /** After this, an edge's next request first learns of purges and settings. */
 export function passMaxLag(site) {
-  return site.controls.advance(MAX_LAG_MS)
+  return site.controls.advance(MAX_LAG)
 }
 
 export function expectProblem(reply, status, detail) {

@@ -70,7 +70,7 @@ describe('with no options but --json', () => {
     const { colo, directUrl } = fleet.edges.at(-1)
     await send(`${fleet.url}/fish/1`, { headers: { 'shoal-colo': colo } })
     expect((await send(`${directUrl}/fish/1`)).cacheStatus).toMatch(new RegExp(`^shoal-edge-${colo}; hit`))
-    const refused = await send(`${fleet.url}/`, { headers: { 'shoal-colo': 'XXX' } })
+    const refused = await send(`${fleet.url}/`, { headers: { 'shoal-colo': 'NOWHERE' } })
     expect([refused.status, refused.text]).toEqual([400, expect.stringContaining('expected one of AMS')])
   })
 

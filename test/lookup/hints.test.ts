@@ -5,7 +5,7 @@ import { HintCache } from '../../src/lookup/hints/hint-cache.ts'
 import { claimOf, decodeUpdates, encodeUpdates, type Update } from '../../src/lookup/hints/updates.ts'
 import { FRAMING_BYTES } from '../../src/lookup/wire.ts'
 import { gridNodes } from '../../src/simulator/grid.ts'
-import { seededRandom } from '../../src/util/random.ts'
+import { dice } from '../util/dice.ts'
 import { FAR_FUTURE, START, started } from './network.ts'
 
 describe('hints', () => {
@@ -170,10 +170,9 @@ describe('updates', () => {
   })
 
   it('come back as they were, whatever their expiries', () => {
-    const random = seededRandom(1)
-    const below = (bound: number): number => Math.floor(random() * bound)
+    const { below, chance } = dice(1)
     for (let round = 0; round < 200; round++) {
-      const claim = () => (random() < 0.3 ? undefined : claimOf(below(64), START + below(200_000)))
+      const claim = () => (chance(0.3) ? undefined : claimOf(below(64), START + below(200_000)))
       const batch = new Map(
         Array.from({ length: below(30) }, () => [below(2 ** 32) * 2 ** 21 + below(2 ** 21), claim()]),
       )

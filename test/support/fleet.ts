@@ -62,12 +62,6 @@ export async function holdersOf(site, path) {
   return nodes.filter(({ copies }) => copies.some(isFresh)).map(({ node }) => node)
 }
 
-/** Empties the memory and the Cache API of one edge, or of all. */
-export async function emptyEdge(site, colo) {
-  await site.controls.restartEdge(colo)
-  await site.controls.evict(colo)
-}
-
 /** The shields that a request passed, nearest the origin first, as `weur hit` or `weur miss`. */
 export function shieldsOf({ trail }) {
   return trail.flatMap((hop) => {

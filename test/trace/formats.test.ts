@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { splitCells } from '../../src/trace/formats/csv.ts'
-import { dice, parse } from './helpers.ts'
+import { dice } from '../util/dice.ts'
+import { parse } from './helpers.ts'
 
 const HOST = 'shop.example'
 const iso = (time) => new Date(time).toISOString()

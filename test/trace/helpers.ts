@@ -4,7 +4,6 @@ import { join } from 'node:path'
 import { afterAll } from 'vitest'
 import { FileParser } from '../../src/trace/file-parser.ts'
 import { LogReader } from '../../src/trace/log-reader.ts'
-import { seededRandom } from '../../src/util/random.ts'
 
 export const folder = mkdtempSync(join(tmpdir(), 'shoal-logs-'))
 afterAll(() => rmSync(folder, { recursive: true }))
@@ -28,10 +27,4 @@ export function parse(lines, options = {}) {
   const parser = new FileParser(options)
   const records = parser.parse(lines)
   return { records, format: parser.format, skipped: [...parser.skipped.values()] }
-}
-
-export function dice(seed) {
-  const random = seededRandom(seed)
-  const below = (limit) => Math.floor(random() * limit)
-  return { below, pick: (items) => items[below(items.length)] }
 }

@@ -6,7 +6,8 @@ import { LogReader } from '../../src/trace/log-reader.ts'
 import { logWarnings } from '../../src/trace/summary.ts'
 import { DISORDERED_WINDOW } from '../../src/trace/time-order.ts'
 import { ObjectIndex } from '../../src/util/object-index.ts'
-import { dice, folder, read, save } from './helpers.ts'
+import { dice } from '../util/dice.ts'
+import { folder, read, save } from './helpers.ts'
 
 const CLEAN = 'time,client,url,size\n1709647629,c1,/café,100\n1709647630.5,c2,/b,2000\n'
 const RECORDS = [

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { readAmount, readBytes, readDecimal } from '../../src/trace/numbers.ts'
 import { timeReader } from '../../src/trace/time.ts'
-import { dice } from './helpers.ts'
+import { dice } from '../util/dice.ts'
 
 const MOMENT = Date.UTC(2024, 2, 25, 14, 7, 9)
 
