@@ -1,4 +1,4 @@
-import { table } from '../../src/cli/terminal.ts'
+import { table } from '../../src/tools/cli/terminal.ts'
 import { cacheable, startOrigin } from '../support/origin.ts'
 import { startSite } from '../support/site.ts'
 import { startBaselines, startProxy } from './peers.ts'

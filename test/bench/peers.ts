@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { convertV4MiniflareOptions, Miniflare } from 'miniflare'
-import { bundle, COMPATIBILITY_DATE } from '../../src/fleet/bundle.ts'
+import { bundle, COMPATIBILITY_DATE } from '../../src/tools/fleet/bundle.ts'
 import { freePort } from '../support/tools.ts'
 import { isInstalled } from './wrk.ts'
 

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { mapConcurrently } from '../../src/util/async.ts'
+import { mapConcurrently } from '../../src/core/util/async.ts'
 import { send } from '../support/client.ts'
 import { cacheable, startOrigin } from '../support/origin.ts'
 import { startSite } from '../support/site.ts'

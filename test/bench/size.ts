@@ -4,13 +4,13 @@ import { execFileSync } from 'node:child_process'
 import { appendFileSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { integerArgument, readArguments } from '../../src/cli/command.ts'
-import { table } from '../../src/cli/terminal.ts'
-import { mix32, seededRandom } from '../../src/util/random.ts'
+import { mix32, seededRandom } from '../../src/core/util/random.ts'
+import { integerArgument, readArguments } from '../../src/tools/cli/command.ts'
+import { table } from '../../src/tools/cli/terminal.ts'
 
 const CATALOGUE = 1_000_000
 const ZIPF = 0.9
-const MAIN = join(import.meta.dirname, '../../src/cli/main.ts')
+const MAIN = join(import.meta.dirname, '../../src/tools/cli/main.ts')
 const BARE = `
   const urls = new Map()
   const lines = require('node:readline').createInterface({ input: require('node:fs').createReadStream(process.argv[1]) })

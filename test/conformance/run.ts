@@ -7,8 +7,8 @@ import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { promisify } from 'node:util'
-import { startFleet } from '../../src/fleet/fleet.ts'
-import { matchesAnyGlob } from '../../src/util/glob.ts'
+import { matchesAnyGlob } from '../../src/core/util/glob.ts'
+import { startFleet } from '../../src/tools/fleet/fleet.ts'
 import { KNOWN_FAILURES, OUTDATED_IN_RELEASE, RELEASE_FAILURES } from './expectations.ts'
 
 const checkout = process.argv[2]

@@ -2,8 +2,8 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import { afterAll, beforeAll, expect, test } from 'vitest'
-import { COMPATIBILITY_DATE } from '../../src/fleet/bundle.ts'
-import { KiB } from '../../src/util/units.ts'
+import { KiB } from '../../src/core/util/units.ts'
+import { COMPATIBILITY_DATE } from '../../src/tools/fleet/bundle.ts'
 import { ROOT, succeed, temporaryFolder, WRANGLER } from '../support/command.ts'
 
 const folder = temporaryFolder(afterAll)
@@ -25,8 +25,8 @@ test('the deployed bundle is under 150 KiB gzipped', () => {
 
 test('it holds nothing of the harness and no code that is meant for Node', () => {
   const inputs = Object.keys(meta.inputs)
-  expect(inputs).toContain('src/edge/edge.ts')
-  const local = /^src\/(harness|fleet|cli|simulator|trace|report)\/|(miniflare|esbuild|smol-toml|unenv)\//
+  expect(inputs).toContain('src/runtime/edge/edge.ts')
+  const local = /^src\/tools\/|(miniflare|esbuild|smol-toml|unenv)\//
   expect(inputs.filter((path) => local.test(path))).toEqual([])
   const imports = Object.values(meta.outputs).flatMap((output) => output.imports.map(({ path }) => path))
   expect(new Set(imports.filter((path) => !path.startsWith('.')))).toEqual(new Set(['cloudflare:workers']))

@@ -2,14 +2,14 @@ import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'nod
 import { dirname, join } from 'node:path'
 import { gunzipSync, gzipSync } from 'node:zlib'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
-import { packageContents } from '../../src/cli/package/contents.ts'
-import { workerFiles } from '../../src/cli/package/project.ts'
+import { packageContents } from '../../src/tools/cli/package/contents.ts'
+import { workerFiles } from '../../src/tools/cli/package/project.ts'
 import { send } from '../support/client.ts'
 import { ROOT, run, startDev, succeed, temporaryFolder, WRANGLER } from '../support/command.ts'
 import { cacheable, startOrigin } from '../support/origin.ts'
 
 const project = temporaryFolder(afterAll)
-const bin = join(project, 'node_modules/shoal-cache/src/cli/bin.js')
+const bin = join(project, 'node_modules/shoal-cache/src/tools/cli/bin.js')
 let start
 
 function place(path) {

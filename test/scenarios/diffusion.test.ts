@@ -1,5 +1,6 @@
 import { beforeEach, describe, expect, test } from 'vitest'
-import { mapConcurrently } from '../../src/util/async.ts'
+import { mapConcurrently } from '../../src/core/util/async.ts'
+import { range } from '../support/dice.ts'
 import {
   administer,
   configure,
@@ -13,7 +14,6 @@ import {
 } from '../support/fleet.ts'
 import { cacheable } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
-import { range } from '../util/dice.ts'
 
 describe('a shield with room for eight objects', () => {
   const WINDOW = 600_000

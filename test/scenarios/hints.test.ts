@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest'
+import { range } from '../support/dice.ts'
 import {
   configure,
   DIRECTORIES,
@@ -11,7 +12,6 @@ import {
 } from '../support/fleet.ts'
 import { barrier, cacheable } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
-import { range } from '../util/dice.ts'
 import { knownToNeighbour, probed, stock, untilServedBy } from './rumours.ts'
 
 const ONE_HOP = ['weur hit', 'eeur miss']

@@ -1,8 +1,8 @@
 import { afterEach, expect, test } from 'vitest'
-import { mapConcurrently } from '../../src/util/async.ts'
+import { mapConcurrently } from '../../src/core/util/async.ts'
+import { range } from '../support/dice.ts'
 import { administer, configure, edgesAt, eventually, heal, holdersOf, MAX_LAG } from '../support/fleet.ts'
 import { useSite } from '../support/site.ts'
-import { range } from '../util/dice.ts'
 import { page, warmPage } from './pages.ts'
 
 const site = useSite({}, edgesAt('AMS', 'WAW', 'IAD'))

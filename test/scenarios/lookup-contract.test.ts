@@ -1,5 +1,5 @@
 import { afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
-import { LOOKUPS } from '../../src/settings/schema.ts'
+import { LOOKUPS } from '../../src/core/settings/schema.ts'
 import { noise } from '../support/files.ts'
 import { configure, edgesAt, heal, SHIELDS } from '../support/fleet.ts'
 import { cacheable } from '../support/origin.ts'

@@ -1,8 +1,8 @@
 import { afterEach, describe, expect, test } from 'vitest'
-import { EDGE_LOG, FULL_LOG } from '../../src/purge/log.ts'
+import { EDGE_LOG, FULL_LOG } from '../../src/core/purge/log.ts'
+import { range } from '../support/dice.ts'
 import { administer, edgesAt, eventually, heal, MAX_LAG, purge } from '../support/fleet.ts'
 import { useSite } from '../support/site.ts'
-import { range } from '../util/dice.ts'
 import { warmPage } from './pages.ts'
 
 const LOG_DOWN = { objects: 'purge-log', mode: 'fail' }

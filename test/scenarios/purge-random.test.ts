@@ -1,10 +1,10 @@
 import { afterEach, expect, test } from 'vitest'
-import { LOOKUPS } from '../../src/settings/schema.ts'
-import { within } from '../../src/util/async.ts'
+import { LOOKUPS } from '../../src/core/settings/schema.ts'
+import { within } from '../../src/core/util/async.ts'
+import { dice, range } from '../support/dice.ts'
 import { administer, configure, DIRECTORIES, edgesAt, heal, MAX_LAG, SHIELDS } from '../support/fleet.ts'
 import { barrier, cacheable } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
-import { dice, range } from '../util/dice.ts'
 
 const STEPS = 70
 /** For a longer search: `PURGE_SEEDS=20 npx vitest run test/scenarios/purge-random`. */

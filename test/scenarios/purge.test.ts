@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest'
+import { range } from '../support/dice.ts'
 import { file, noise } from '../support/files.ts'
 import { administer, edgesAt, MAX_LAG, purge, SHIELDS, shieldsOf } from '../support/fleet.ts'
 import { cacheable } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
-import { range } from '../util/dice.ts'
 import { page, warmPage } from './pages.ts'
 
 const site = useSite({ http: { sliceSize: '4KiB' } }, edgesAt('AMS', 'LHR', 'WAW', 'IAD'))

@@ -1,4 +1,5 @@
 import { beforeEach, expect, test } from 'vitest'
+import { range } from '../support/dice.ts'
 import {
   administer,
   configure,
@@ -10,7 +11,6 @@ import {
 } from '../support/fleet.ts'
 import { cacheable } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
-import { range } from '../util/dice.ts'
 import { page } from './pages.ts'
 
 const site = useSite({}, edgesAt('AMS', 'LHR', 'WAW', 'IAD', 'ORD', 'NRT', 'SIN', 'SYD'))

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { range } from '../support/dice.ts'
 import { shieldsOf } from '../support/fleet.ts'
 import { cacheable } from '../support/origin.ts'
-import { range } from '../util/dice.ts'
 
 const PROBES = 10
 

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { gzipSync } from 'node:zlib'
-import { BoundedMap } from '../../src/util/bounded-map.ts'
-import { KiB, MiB } from '../../src/util/units.ts'
+import { BoundedMap } from '../../src/core/util/bounded-map.ts'
+import { KiB, MiB } from '../../src/core/util/units.ts'
 
 export const MAX_OBJECT_SIZE = 2 * MiB
 export const LANGUAGES = ['en', 'de', 'ja']

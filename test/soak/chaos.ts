@@ -1,4 +1,4 @@
-import { LOOKUPS } from '../../src/settings/schema.ts'
+import { LOOKUPS } from '../../src/core/settings/schema.ts'
 import { DIRECTORIES, MAX_LAG, SHIELDS } from '../support/fleet.ts'
 
 const MODES = ['fail', 'hang', 'overload', 'slow', 'lose-reply']

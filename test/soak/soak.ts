@@ -1,6 +1,6 @@
+import { dice, range } from '../support/dice.ts'
 import { edgesAt } from '../support/fleet.ts'
 import { startSite } from '../support/site.ts'
-import { dice, range } from '../util/dice.ts'
 import { Catalogue, MAX_OBJECT_SIZE } from './catalogue.ts'
 import { chaosOf } from './chaos.ts'
 import { read, visitTo } from './reader.ts'

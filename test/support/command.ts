@@ -7,7 +7,7 @@ import { createInterface } from 'node:readline'
 import { text } from 'node:stream/consumers'
 
 export const ROOT = join(import.meta.dirname, '../..')
-export const SHOAL = [process.execPath, join(ROOT, 'src/cli/main.ts')]
+export const SHOAL = [process.execPath, join(ROOT, 'src/tools/cli/main.ts')]
 export const WRANGLER = [process.execPath, join(ROOT, 'node_modules/wrangler/bin/wrangler.js')]
 /** With this, a loaded machine makes no shield look dead. */
 export const PATIENTLY = ['--set', 'shield.timeout=20s']

@@ -1,6 +1,6 @@
 import { expect } from 'vitest'
-import { defaultSites } from '../../src/fleet/sites.ts'
-import { WORLDWIDE_NODES } from '../../src/lookup/topology.ts'
+import { WORLDWIDE_NODES } from '../../src/core/settings/topology.ts'
+import { defaultSites } from '../../src/tools/fleet/sites.ts'
 
 export const MAX_LAG = 5000
 const LONGEST_BREAKER_PAUSE = 30_000

@@ -1,8 +1,8 @@
 import { randomInt } from 'node:crypto'
 import { afterAll, afterEach, beforeAll } from 'vitest'
-import { startFleet } from '../../src/fleet/fleet.ts'
-import { mergePatch } from '../../src/settings/overrides.ts'
-import { matchesGlob } from '../../src/util/glob.ts'
+import { mergePatch } from '../../src/core/settings/overrides.ts'
+import { matchesGlob } from '../../src/core/util/glob.ts'
+import { startFleet } from '../../src/tools/fleet/fleet.ts'
 import { open, read, send } from './client.ts'
 import { startOrigin } from './origin.ts'
 

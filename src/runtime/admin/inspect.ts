@@ -1,0 +1,55 @@
+import { LIMITS } from '../../core/api/limits.ts'
+import type { Whereabouts } from '../../core/api/replies.ts'
+import { discard } from '../../core/body/source.ts'
+import { idOf } from '../../core/http/key.ts'
+import { NO_WISHES } from '../../core/http/reuse.ts'
+import { type Route, routeFor } from '../../core/settings/rules.ts'
+import { inspectCopy } from '../../core/stats/inspection.ts'
+import type { InspectedCopy } from '../../core/stats/status.ts'
+import { ownAsk } from '../tier/ask.ts'
+import { read } from './census.ts'
+import type { Deployment } from './deployment.ts'
+import { textOf } from './input.ts'
+import { Problem, quoted } from './problem.ts'
+import { ownRoute, urlArgument } from './site-urls.ts'
+
+const NO_ROUTE = {
+  'unknown-host': 'no origin is set for its host',
+  'path-escapes-origin': 'its path leaves the site',
+}
+
+/** The Cache API cannot be listed, so this is only the copy for a request with no headers. */
+async function edgeCopies(route: Route, { store, view }: Deployment): Promise<InspectedCopy[]> {
+  const { held } = await store.find(ownAsk(route, view.log.seq, NO_WISHES))
+  discard(held?.body)
+  return held ? [inspectCopy(held.copy, view.log.standingOf(held.copy), Date.now())] : []
+}
+
+async function inspectNode(
+  node: string,
+  url: string,
+  deployment: Deployment,
+): Promise<Whereabouts['nodes'][number]> {
+  const target = deployment.links.shieldFor(node, idOf(url))
+  const reading = await read(deployment, target, (shield, cursor) => shield.inspect(cursor, url))
+  return 'value' in reading ? { node, ...reading.value } : { node, problem: reading.problem }
+}
+
+export async function inspect(
+  given: string | undefined,
+  deployment: Deployment,
+  site: URL,
+): Promise<Whereabouts> {
+  const url = urlArgument('url', textOf('url', given, LIMITS.urlCharacters), site)
+  await deployment.exchange()
+  const { settings } = deployment.view
+  const route = ownRoute(url, settings, site) ?? routeFor(settings, url.href)
+  if (typeof route === 'string')
+    throw new Problem(400, `${quoted(given)} is never cached: ${NO_ROUTE[route]}`)
+  const [copies, nodes] = await Promise.all([
+    edgeCopies(route, deployment),
+    Promise.all(settings.topology.nodes.map(({ name }) => inspectNode(name, route.url, deployment))),
+  ])
+  const bypassed = settings.bypass || route.policy.bypass
+  return { url: route.url, bypassed, edge: { colo: deployment.colo, copies }, nodes }
+}

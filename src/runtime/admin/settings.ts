@@ -1,0 +1,99 @@
+import * as v from 'valibot'
+import type { SettingsReply } from '../../core/api/replies.ts'
+import { mergePatch, RUN_TIME_SETTINGS, type Table } from '../../core/settings/overrides.ts'
+import { settingsSchema } from '../../core/settings/schema.ts'
+import { parseSettings } from '../../core/settings/settings.ts'
+import { withDeadline } from '../../core/util/async.ts'
+import { asciiJson } from '../../core/util/bytes.ts'
+import { messageOf } from '../../core/util/errors.ts'
+import { formatSize } from '../../core/util/units.ts'
+import { changeOverrides, MAX_OVERRIDES_BYTES, readOverrides } from '../control/control.ts'
+import type { Overrides } from '../rpc/api.ts'
+import type { Deployment } from './deployment.ts'
+import { Problem } from './problem.ts'
+
+const TIMEOUT_MS = 10_000
+/** Deeper than any setting, and far short of what would overflow the stack in a merge. */
+const MAX_DEPTH = 8
+
+/** As they are written, with units: parsed settings hold bare milliseconds, which no setting accepts. */
+function writtenDefaults(): Table {
+  const defaults = Object.entries(settingsSchema.entries).map(([name, entry]) => [
+    name,
+    'entries' in entry.wrapped ? v.getDefaults(entry.wrapped) : entry.default,
+  ])
+  return Object.fromEntries(defaults)
+}
+
+/** A deploy can outdate the overrides, for instance by removing a drained node. */
+function faultIn(settings: Table): string | undefined {
+  try {
+    parseSettings(settings)
+    return undefined
+  } catch (error) {
+    return `the overrides are ignored: ${messageOf(error)}`
+  }
+}
+
+function describe(file: unknown, { version, patch }: Overrides): SettingsReply {
+  const problem = faultIn(mergePatch(file, patch))
+  const written = Object.entries(mergePatch(writtenDefaults(), mergePatch(file, problem ? {} : patch)))
+  return {
+    version,
+    settings: Object.fromEntries(written.filter(([name]) => RUN_TIME_SETTINGS.includes(name))),
+    overrides: patch,
+    fixed: Object.fromEntries(written.filter(([name]) => !RUN_TIME_SETTINGS.includes(name))),
+    problem,
+  }
+}
+
+function askControl<Answer>(asking: Promise<Answer>, consequence: string): Promise<Answer> {
+  return withDeadline(TIMEOUT_MS, 'it', asking).catch((error) => {
+    throw new Problem(503, `the control object failed (${messageOf(error)}); ${consequence}`)
+  })
+}
+
+/** Returns what went wrong, if anything did. */
+async function putInForce({ links, view }: Deployment, overrides: Overrides): Promise<string | undefined> {
+  try {
+    await links.call(links.purgeLog(), TIMEOUT_MS, (log, cursor) => log.announce(cursor, overrides))
+  } catch (error) {
+    return `the purge log, which carries settings to the edges, failed (${messageOf(error)})`
+  }
+  view.override(overrides)
+  return undefined
+}
+
+export async function showSettings(deployment: Deployment): Promise<SettingsReply> {
+  const { env, view } = deployment
+  const overrides = await askControl(readOverrides(env), 'the run-time settings cannot be read')
+  const reply = describe(env.SHOAL, overrides)
+  // This edge may only be behind, but it may also be that a change was saved and never announced.
+  const failure = overrides.version > view.overrides.version && (await putInForce(deployment, overrides))
+  return failure ? { ...reply, problem: `the overrides may not be in force: ${failure}` } : reply
+}
+
+function fitsDepth(value: unknown, levels: number): boolean {
+  if (typeof value !== 'object' || value === null || levels < 0) return levels >= 0
+  return Object.entries(value).every(([name, inner]) => fitsDepth(inner, levels - name.split('.').length))
+}
+
+export async function changeSettings(patch: Table, deployment: Deployment): Promise<SettingsReply> {
+  const { env } = deployment
+  if (!fitsDepth(patch, MAX_DEPTH))
+    throw new Problem(400, `the change nests over the limit of ${MAX_DEPTH} levels`)
+  const limit = MAX_OVERRIDES_BYTES
+  if (asciiJson(patch).length > limit) {
+    throw new Problem(413, `the change is over the limit of ${formatSize(limit)}`, { limit })
+  }
+  const change = await askControl(
+    changeOverrides(env, patch),
+    'the change is not in force; repeat the request',
+  )
+  if ('refused' in change) throw new Problem(400, change.refused)
+  const failure = await putInForce(deployment, change.overrides)
+  if (failure) {
+    throw new Problem(503, `the change is saved but not in force: ${failure}; repeating the request mends it`)
+  }
+  return describe(env.SHOAL, change.overrides)
+}

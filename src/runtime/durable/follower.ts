@@ -1,0 +1,42 @@
+import { within } from '../../core/util/async.ts'
+import type { Cursor, News } from '../rpc/api.ts'
+import type { View } from '../rpc/view.ts'
+
+/** Keeps a Durable Object's view up with the purge log. Callers share one read. */
+export class Follower {
+  readonly #view: View
+  readonly #read: () => Promise<{ value: News } | undefined>
+  #reading: Promise<boolean> | undefined
+
+  constructor(view: View, read: () => Promise<{ value: News } | undefined>) {
+    this.#view = view
+    this.#read = read
+  }
+
+  /** Whether the view knows all that the caller does, and was read within `maxAge`. */
+  suffices(cursor: Cursor, maxAge = Number.POSITIVE_INFINITY): boolean {
+    const isRecent = maxAge === Number.POSITIVE_INFINITY || this.#view.isYoungerThan(maxAge, Date.now())
+    return isRecent && !this.#view.isBehind(cursor)
+  }
+
+  /** Gives up after `patience`, a share of `shield.timeout`, so that a slow log does not look like a dead shield. */
+  async catchUp(cursor: Cursor, maxAge?: number, patience = 0.6): Promise<void> {
+    if (this.suffices(cursor, maxAge)) return
+    const reads = async (): Promise<void> => {
+      // A read that was already under way may have missed what the caller knows.
+      const wasUnderWay = this.#reading !== undefined
+      if ((await this.#readOnce()) && wasUnderWay && !this.suffices(cursor, maxAge)) await this.#readOnce()
+    }
+    await within(this.#view.settings.shield.timeout * patience, reads())
+  }
+
+  #readOnce(): Promise<boolean> {
+    const askedAt = Date.now()
+    this.#reading ??= this.#read().then((news) => {
+      this.#reading = undefined
+      if (news) this.#view.absorb(news.value, askedAt)
+      return news !== undefined
+    })
+    return this.#reading
+  }
+}

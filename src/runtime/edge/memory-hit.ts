@@ -1,0 +1,61 @@
+import { decodersFor, varyingOnCoding } from '../../core/http/coding.ts'
+import { hasBody } from '../../core/http/copy.ts'
+import { type HeaderReader, headerOf } from '../../core/http/headers.ts'
+import { ttlOf, useOf, type Wishes } from '../../core/http/reuse.ts'
+import type { Answer } from './answer.ts'
+import { ageOf } from './lookup.ts'
+import type { Remembered } from './memory.ts'
+import type { Parts } from './parts.ts'
+import { acceptEncodingOf, entityOf, fit, initOf } from './respond.ts'
+
+interface Wanted {
+  id: number
+  key: string
+  shared: HeaderReader
+  wishes: Wishes
+  vouched: boolean
+}
+
+/** Whether the client gets the stored bytes, all of them and as they are. */
+function isPlain(request: Request, { copy }: Remembered): boolean {
+  const { headers } = request
+  if (request.method !== 'GET' || !hasBody(copy.status)) return false
+  if (headers.has('range') || headers.has('if-none-match') || headers.has('if-modified-since')) return false
+  const isCoded = headerOf(copy.headers, 'content-encoding') !== undefined
+  return !isCoded || decodersFor(copy.headers, acceptEncodingOf(request)).length === 0
+}
+
+function plainInit(entry: Remembered, cache: string, age: number, ttl: number): ResponseInit {
+  const seconds = Math.floor(ttl / 1000)
+  if (entry.rendered?.age === age && entry.rendered.ttl === seconds) return entry.rendered.init
+  const head = { ...entry.copy, headers: varyingOnCoding(entry.copy.headers) }
+  const init = initOf(head, [{ cache, ttl, detail: 'memory' }], [['age', String(age)]])
+  entry.rendered = { age, ttl: seconds, init }
+  return init
+}
+
+/** A fresh copy from the memory tier. A plain hit waits for nothing, and comes back already counted. */
+export function memoryHit(
+  { memory, view, reporter, name }: Parts,
+  request: Request,
+  { id, key, shared, wishes, vouched }: Wanted,
+): Response | Promise<Answer> | undefined {
+  const entry = memory.get(id, key, shared)
+  if (!entry) return undefined
+  const { copy, body } = entry
+  const now = Date.now()
+  const standing = view.log.standingOf(copy)
+  if (useOf(copy, standing, wishes, now) !== 'fresh') return undefined
+  // The next hit need not look through the log again.
+  copy.seq = Math.max(copy.seq, view.log.seq)
+  reporter.hit(id, body.length, copy.url)
+  const [age, ttl] = [ageOf(copy, now), ttlOf(copy, standing, now)]
+  if (vouched && isPlain(request, entry)) {
+    reporter.served(copy.url, 'memory', copy.status, body.length, 0)
+    return new Response(body, plainInit(entry, name, age, ttl))
+  }
+  const trail = [{ cache: name, ttl, detail: vouched ? 'memory' : undefined }]
+  return Promise.resolve(fit(request, entityOf(copy, body), now)).then((fitted) => {
+    return { ...fitted, source: 'memory', trail, more: [['age', String(age)]] }
+  })
+}

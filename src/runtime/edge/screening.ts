@@ -1,0 +1,22 @@
+import type { Directives } from '../../core/http/cache-control.ts'
+import { bypassOf, type Route } from '../../core/settings/rules.ts'
+import type { Settings } from '../../core/settings/settings.ts'
+import { isWebSocket } from './pass-through.ts'
+
+/** Why a GET or HEAD goes to the origin without a lookup, as Cache-Status shows it. */
+export function bypassReason(
+  settings: Settings,
+  route: Route,
+  request: Request,
+  directives: Directives,
+  vouched: boolean,
+): string | undefined {
+  const { headers } = request
+  if (settings.bypass) return 'setting'
+  if (!vouched && settings.purge.whenUnreachable === 'bypass') return 'purges-unchecked'
+  if (isWebSocket(request)) return 'websocket'
+  if (headers.get('accept')?.startsWith('text/event-stream')) return 'stream'
+  // RFC 9111, 4.3.2: these conditions are for the origin alone.
+  if (headers.has('if-match') || headers.has('if-unmodified-since')) return 'precondition'
+  return directives.has('no-store') ? 'no-store' : bypassOf(route.policy, headers)
+}

@@ -1,0 +1,75 @@
+import { discard } from '../../core/body/source.ts'
+import type { Copy } from '../../core/http/copy.ts'
+import { type HeaderReader, readerOf } from '../../core/http/headers.ts'
+import { idOf } from '../../core/http/key.ts'
+import { NO_WISHES, useOf } from '../../core/http/reuse.ts'
+import type { PurgeLog } from '../../core/purge/log.ts'
+import { ignore } from '../../core/util/async.ts'
+import { type Ask, idFor } from '../tier/ask.ts'
+import type { Found, Held, Store } from '../tier/surroundings.ts'
+import { ColoCache } from './colo-cache.ts'
+import type { Memory } from './memory.ts'
+
+/** The memory tier in front of the Cache API. */
+export class EdgeStore implements Store {
+  readonly #memory: Memory
+  readonly #log: PurgeLog
+  readonly #cache = new ColoCache()
+
+  constructor(memory: Memory, log: PurgeLog) {
+    this.#memory = memory
+    this.#log = log
+  }
+
+  async find(ask: Ask): Promise<Found> {
+    const request = readerOf(ask.headers)
+    const { slice, url } = ask
+    const whole = slice && !slice.only ? await this.#find(url, slice.of, idOf(slice.of), request) : {}
+    return whole.held ? whole : this.#find(url, ask.key, ask.id, request)
+  }
+
+  /** The Cache API decides for itself what stays. */
+  wants(): boolean {
+    return true
+  }
+
+  put(ask: Ask, copy: Copy, body: Uint8Array): Promise<void> {
+    const id = idFor(copy, ask)
+    this.#memory.put(id, copy, body)
+    return this.#cache.put(id, copy, body)
+  }
+
+  remove(copy: Copy): Promise<void> {
+    const id = idOf(copy.key)
+    this.#memory.remove(id, copy)
+    return this.#cache.remove(id, copy)
+  }
+
+  #isFresh(copy: Copy): boolean {
+    return useOf(copy, this.#log.standingOf(copy), NO_WISHES, Date.now()) === 'fresh'
+  }
+
+  async #find(url: string, key: string, id: number, request: HeaderReader): Promise<Found> {
+    const entry = this.#memory.get(id, key, request)
+    const remembered = entry && { held: { copy: entry.copy, body: entry.body }, vary: entry.copy.vary }
+    if (remembered && this.#isFresh(entry.copy)) return remembered
+    // Another isolate of this data centre may have fetched a newer copy.
+    const found = await this.#cache.find(url, key, id, request)
+    const { held } = found
+    if (held) held.copy = this.#log.restamped(held.copy)
+    if (held && this.#isFresh(held.copy) && this.#memory.wants(id, held.copy)) {
+      return { ...found, held: await this.#promote(id, held) }
+    }
+    if (!remembered || (held && held.copy.bornAt > entry.copy.bornAt)) return found
+    discard(held?.body)
+    return remembered
+  }
+
+  async #promote(id: number, { copy, body }: Held): Promise<Held | undefined> {
+    const stream = body instanceof Uint8Array ? body : body.native
+    const bytes = await new Response(stream).bytes().catch(ignore)
+    if (!bytes || bytes.length !== copy.size) return undefined
+    this.#memory.put(id, copy, bytes)
+    return { copy, body: bytes }
+  }
+}

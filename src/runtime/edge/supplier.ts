@@ -1,0 +1,86 @@
+import { routeFor } from '../../core/settings/rules.ts'
+import { type Coordinates, homeOf } from '../../core/settings/topology.ts'
+import { mapConcurrently } from '../../core/util/async.ts'
+import type { Offer } from '../rpc/api.ts'
+import { type Ask, type Context, ownAsk } from '../tier/ask.ts'
+import { askOrigin } from '../tier/origin.ts'
+import { resumable } from '../tier/resume.ts'
+import type { Fetched } from '../tier/surroundings.ts'
+import { Tier } from '../tier/tier.ts'
+import { accessTo, type Parts } from './parts.ts'
+import { EdgeStore } from './store.ts'
+import { askShields } from './upstream.ts'
+
+/** A request may have six calls waiting at once, and its own come first. */
+const PULLS_AT_ONCE = 3
+
+/** Where an isolate runs. */
+export interface Site {
+  colo: string
+  place?: Coordinates
+}
+
+export function siteOf(request: Request): Site {
+  const cf = request.cf as IncomingRequestCfProperties | undefined
+  const place = {
+    latitude: Number.parseFloat(cf?.latitude ?? ''),
+    longitude: Number.parseFloat(cf?.longitude ?? ''),
+  }
+  return {
+    colo: /^[A-Z0-9]{3,8}$/.test(cf?.colo ?? '') && cf ? cf.colo : 'UNKNOWN',
+    place: Number.isFinite(place.latitude + place.longitude) ? place : undefined,
+  }
+}
+
+/** Brings objects to an edge: for a miss, and when its shield offers them. */
+export class Supplier {
+  readonly tier: Tier
+  readonly store: EdgeStore
+  readonly #parts: Parts
+  readonly #site: Site
+  readonly #salt = Math.floor(Math.random() * 2 ** 32)
+
+  constructor(parts: Parts, site: Site) {
+    this.#parts = parts
+    this.#site = site
+    this.store = new EdgeStore(parts.memory, parts.view.log)
+    this.tier = new Tier({
+      name: parts.name,
+      isEdge: true,
+      store: this.store,
+      log: parts.view.log,
+      settings: () => parts.view.settings,
+      count: parts.reporter.count,
+      upstream: (ask, direct, context) => this.#fetch(ask, direct, context),
+    })
+  }
+
+  home(): string | undefined {
+    const { topology, drained } = this.#parts.view.settings
+    return homeOf(topology, drained, this.#site.colo, this.#site.place)?.name
+  }
+
+  pull(offers: Offer[]): Promise<unknown> {
+    const { view, reporter } = this.#parts
+    return mapConcurrently(offers, PULLS_AT_ONCE, async ({ url }) => {
+      const route = routeFor(view.settings, url)
+      if (typeof route === 'string') return
+      const reply = await this.tier.fill(ownAsk(route, view.log.seq, { onlyIfCached: true, noStale: true }))
+      if (reply.trail.at(-1)?.stored) reporter.count('offers_pulled')
+    })
+  }
+
+  async #fetch(ask: Ask, direct: boolean, context: Context): Promise<Fetched> {
+    const { view, links, notifier } = this.#parts
+    const route = routeFor(view.settings, ask.url)
+    if (typeof route === 'string') throw new Error(`a request lost its route: ${route}`)
+    const access = accessTo(this.#parts, route)
+    const shielded = direct ? undefined : await askShields(links, view.settings, this.home(), this.#salt, ask)
+    if (shielded) return { reply: resumable(shielded, ask, access), keep: true }
+    if (ask.wishes.onlyIfCached) return { reply: { kind: 'absent', trail: [] }, keep: false }
+    const sentAt = Date.now()
+    const reply = await askOrigin(access, ask)
+    if (reply.kind === 'copy') reply.copy = notifier.fetched(reply.copy, sentAt, context)
+    return { reply, keep: true }
+  }
+}

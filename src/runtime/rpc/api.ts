@@ -1,0 +1,119 @@
+import type { Copy } from '../../core/http/copy.ts'
+import type { Demand } from '../../core/placement/placement.ts'
+import type { Order, Sighting } from '../../core/placement/push-plan.ts'
+import type { Excerpt } from '../../core/purge/log.ts'
+import type { Registration } from '../../core/purge/registry.ts'
+import type { Selector } from '../../core/purge/selectors.ts'
+import type { Table } from '../../core/settings/overrides.ts'
+import type { Counts } from '../../core/stats/counters.ts'
+import type { SavedSample } from '../../core/stats/key-sample.ts'
+import type { Tally } from '../../core/stats/ledger.ts'
+import type { Inspection, ShieldStatus } from '../../core/stats/status.ts'
+
+/**
+ * Old and new code overlap during a deploy. Fields may be added under this number; any other change
+ * raises it, and a caller that is refused for it goes on as if the object were down.
+ */
+export const PROTOCOL = 1
+
+/** The first argument of every call: how much the caller knows. */
+export interface Cursor {
+  protocol: number
+  seq: number
+  settingsVersion: number
+}
+
+/** The settings changed at run time, as a merge patch over those of the file. */
+export interface Overrides {
+  version: number
+  patch: Table
+}
+
+/** What a caller lacks. */
+export interface News {
+  purges: Excerpt
+  /** How long before the call arrived the log itself was read. Absent if it never was. */
+  age?: number
+  overrides?: Overrides
+}
+
+/** Counts that are sent again, under the same number, until they are acknowledged. */
+export interface Parcel<Contents> {
+  sender: string
+  number: number
+  contents: Contents
+}
+
+export interface EdgeReport {
+  colo: string
+  counts: Counts
+  /** Requests that the edge answered without a shield. */
+  hits: Demand[]
+  /** The URLs of the objects with most hits. */
+  urls: [id: number, url: string][]
+}
+
+export interface Offer {
+  /** Offers are numbered by their time. */
+  at: number
+  url: string
+}
+
+export interface Notices {
+  /** Cacheable replies that the caller fetched from the origin. */
+  fetched: Registration[]
+  /** URLs that unsafe requests changed. `certain` if the caller knows of a copy. */
+  outdated: { url: string; certain: boolean }[]
+  /** Purges that need no check. */
+  selectors: Selector[]
+}
+
+/** The one problem in warming that lies with the shield, so that another shield may still take the object. */
+export const NOT_ADMITTED = 'not admitted: no room at its expected demand'
+
+export interface Warmed {
+  url: string
+  /** Absent if the shield holds it now. */
+  problem?: string
+}
+
+export interface ShieldApi {
+  exchange(
+    cursor: Cursor,
+    report: Parcel<EdgeReport>,
+    offeredUpTo: number,
+  ): Promise<News & { offers: Offer[] }>
+  /** The purge log for the node's other shards. */
+  news(cursor: Cursor): Promise<News>
+  demand(cursor: Cursor, parcel: Parcel<Demand[]>, from: 'reader' | 'child'): Promise<void>
+  cooperate(cursor: Cursor, message: Uint8Array): Promise<Uint8Array>
+  /** For the root. Gives news if anything was purged. */
+  notify(cursor: Cursor, notices: Notices): Promise<News | undefined>
+  nominate(cursor: Cursor): Promise<number[]>
+  survey(cursor: Cursor, ids: number[]): Promise<{ appetite: number; sightings: Sighting[] }>
+  obey(cursor: Cursor, orders: Order[]): Promise<{ objects: number; bytes: number }>
+  export(cursor: Cursor, id: number): Promise<{ copy: Copy; body: Uint8Array }[]>
+  warm(cursor: Cursor, urls: string[]): Promise<Warmed[]>
+  status(cursor: Cursor): Promise<ShieldStatus>
+  /** `url` is normalised. */
+  inspect(cursor: Cursor, url: string): Promise<Inspection>
+  sample(cursor: Cursor): Promise<SavedSample>
+}
+
+export interface DirectoryApi {
+  cooperate(cursor: Cursor, message: Uint8Array): Promise<Uint8Array>
+  status(cursor: Cursor): Promise<{ tally: Tally }>
+}
+
+export interface PurgeLogApi {
+  read(cursor: Cursor, reader: 'edge' | 'shield'): Promise<News>
+  /** Returns once the purges are durable. */
+  append(cursor: Cursor, selectors: Selector[], soft: boolean, reader: 'edge' | 'shield'): Promise<News>
+  /** Carries run-time settings to every edge, along with the purges. An older version is ignored. */
+  announce(cursor: Cursor, overrides: Overrides): Promise<void>
+  status(cursor: Cursor): Promise<{ tally: Tally; purges: number; seq: number }>
+}
+
+export function checkProtocol({ protocol }: Cursor): void {
+  if (protocol !== PROTOCOL) throw new Error(`protocol ${protocol} is not spoken here; expected ${PROTOCOL}`)
+}

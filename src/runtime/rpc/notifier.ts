@@ -1,0 +1,126 @@
+import { type Copy, usableUntil } from '../../core/http/copy.ts'
+import { addressOf, idOf, shardOf } from '../../core/http/key.ts'
+import { type Registration, registrationOf } from '../../core/purge/registry.ts'
+import { byAddress, type Selector } from '../../core/purge/selectors.ts'
+import { within } from '../../core/util/async.ts'
+import { BoundedMap } from '../../core/util/bounded-map.ts'
+import type { Context } from '../tier/ask.ts'
+import type { Notices } from './api.ts'
+import type { Links } from './links.ts'
+import type { View } from './view.ts'
+
+/** Of each kind, while neither the root nor the log can be reached. */
+const MAX_WAITING = 4096
+/** Word of a copy is lost if its sender goes before the root is back. No write could then purge the copy. */
+const UNREGISTERED_LIFE_MS = 60_000
+
+class Batch {
+  readonly fetched = new BoundedMap<string, Registration>(MAX_WAITING)
+  readonly outdated = new BoundedMap<string, boolean>(MAX_WAITING)
+  readonly selectors = new BoundedMap<Selector, true>(MAX_WAITING)
+  sending: { done: Promise<void>; since: number } | undefined
+
+  get isEmpty(): boolean {
+    return this.fetched.size + this.outdated.size + this.selectors.size === 0
+  }
+
+  byShard(shards: number): Map<number, Notices> {
+    const notices = new Map<number, Notices>()
+    const of = (url: string | undefined): Notices => {
+      const shard = url === undefined ? 0 : shardOf(idOf(url), shards)
+      const found = notices.get(shard) ?? { fetched: [], outdated: [], selectors: [] }
+      notices.set(shard, found)
+      return found
+    }
+    for (const [url, registration] of this.fetched) of(url).fetched.push(registration)
+    for (const [url, certain] of this.outdated) of(url).outdated.push({ url, certain })
+    for (const selector of this.selectors.keys()) of(undefined).selectors.push(selector)
+    return notices
+  }
+}
+
+/**
+ * Tells the root which URLs have copies and which were changed by unsafe requests, so that only a
+ * change to a cached URL enters the purge log. One batch travels while the next collects.
+ */
+export class Notifier {
+  readonly #links: Links
+  readonly #view: View
+  #collecting = new Batch()
+  #travelling = new Batch()
+
+  constructor(links: Links, view: View) {
+    this.#links = links
+    this.#view = view
+  }
+
+  /** Returns the copy as it may be kept. */
+  fetched(copy: Copy, sentAt: number, context: Context): Copy {
+    this.#register(copy, sentAt, context)
+    const root = this.#links.shieldFor(this.#view.settings.topology.root, idOf(copy.url))
+    if (!this.#links.isFailing(root)) return copy
+    return { ...copy, lifetime: Math.min(copy.lifetime, Date.now() - copy.bornAt + UNREGISTERED_LIFE_MS) }
+  }
+
+  outdate(urls: Notices['outdated'], selectors: Selector[], context: Context): void {
+    const batch = this.#collecting
+    for (const { url, certain } of urls) batch.outdated.set(url, certain || batch.outdated.get(url) === true)
+    for (const selector of selectors) batch.selectors.set(selector, true)
+    this.send(context)
+  }
+
+  /** Settles when this isolate's changes to the URL are in its view, so that a writer reads its own write. */
+  pendingFor(url: string): Promise<unknown> | undefined {
+    for (const batch of [this.#collecting, this.#travelling]) {
+      const concerns = batch.sending && (batch.selectors.size > 0 || batch.outdated.has(url))
+      if (concerns)
+        return within(2 * this.#view.settings.shield.timeout, batch.sending?.done ?? Promise.resolve())
+    }
+    return undefined
+  }
+
+  /** Also sends again what could not be delivered before. */
+  send(context: Context): void {
+    const batch = this.#collecting
+    const patience = 2 * this.#view.settings.shield.timeout
+    // The request that was to send it may have been ended by the runtime.
+    if (batch.isEmpty || (batch.sending && Date.now() - batch.sending.since < 2 * patience)) return
+    const done = within(patience, this.#travelling.sending?.done ?? Promise.resolve()).then(async () => {
+      if (this.#collecting === batch) this.#collecting = new Batch()
+      this.#travelling = batch
+      const shards = batch.byShard(this.#view.settings.topology.shards)
+      await Promise.all([...shards].map(([shard, notices]) => this.#deliver(shard, notices, batch)))
+      batch.sending = undefined
+    })
+    batch.sending = { done, since: Date.now() }
+    context.waitUntil(done)
+  }
+
+  #register(copy: Copy, sentAt: number, context: Context): void {
+    const until = Math.max(usableUntil(copy), this.#collecting.fetched.get(copy.url)?.usableUntil ?? 0)
+    if (until <= Date.now()) return
+    this.#collecting.fetched.set(copy.url, { ...registrationOf(copy, sentAt), usableUntil: until })
+    this.send(context)
+  }
+
+  async #deliver(shard: number, notices: Notices, batch: Batch): Promise<void> {
+    const askedAt = Date.now()
+    const root = this.#links.shield(this.#view.settings.topology.root, shard)
+    const told = await this.#links.attempt(root, (stub, cursor) => stub.notify(cursor, notices))
+    if (told?.value) this.#view.absorb(told.value, askedAt)
+    if (told) return
+    const untold = new Set(notices.fetched)
+    for (const [url, registration] of batch.fetched) {
+      if (untold.has(registration) && !this.#collecting.fetched.has(url))
+        this.#collecting.fetched.set(url, registration)
+    }
+    // With nobody to say what is cached, every change is logged.
+    const selectors = [...notices.selectors, ...notices.outdated.map(({ url }) => byAddress(addressOf(url)))]
+    if (selectors.length === 0) return
+    const logged = await this.#links.attempt(this.#links.purgeLog(), (stub, cursor) =>
+      stub.append(cursor, selectors, false, 'edge'),
+    )
+    if (logged) this.#view.absorb(logged.value, askedAt)
+    else for (const selector of selectors) this.#collecting.selectors.set(selector, true)
+  }
+}

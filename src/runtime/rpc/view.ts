@@ -1,0 +1,70 @@
+import { type LogLimits, PurgeLog } from '../../core/purge/log.ts'
+import { mergePatch } from '../../core/settings/overrides.ts'
+import { parseSettings, type Settings } from '../../core/settings/settings.ts'
+import { messageOf } from '../../core/util/errors.ts'
+import { type Cursor, type News, type Overrides, PROTOCOL } from './api.ts'
+
+/** What one isolate or object knows of the purge log and the settings, and how recently it knew it. */
+export class View {
+  readonly log: PurgeLog
+  readonly #file: unknown
+  #settings: Settings
+  #overrides: Overrides = { version: 0, patch: {} }
+  #checkedAt = Number.NEGATIVE_INFINITY
+  onSettings: ((settings: Settings) => void) | undefined
+
+  /** Throws a `SettingsError` if the settings of the file are wrong. */
+  constructor(file: unknown, limits: LogLimits, overrides?: Overrides) {
+    this.log = new PurgeLog(limits)
+    this.#file = file
+    this.#settings = parseSettings(file)
+    if (overrides) this.override(overrides)
+  }
+
+  get settings(): Settings {
+    return this.#settings
+  }
+
+  get overrides(): Overrides {
+    return this.#overrides
+  }
+
+  get cursor(): Cursor {
+    return { protocol: PROTOCOL, seq: this.log.seq, settingsVersion: this.#overrides.version }
+  }
+
+  isYoungerThan(ms: number, now: number): boolean {
+    return now - this.#checkedAt < ms
+  }
+
+  isBehind(other: Cursor): boolean {
+    return this.log.seq < other.seq || this.#overrides.version < other.settingsVersion
+  }
+
+  /** Ages are added up from the moment of asking, so no two clocks are ever compared. */
+  absorb(news: News, askedAt: number): void {
+    this.log.absorb(news.purges)
+    if (news.overrides) this.override(news.overrides)
+    if (news.age !== undefined) this.#checkedAt = Math.max(this.#checkedAt, askedAt - news.age)
+  }
+
+  newsFor(cursor: Cursor, limits: LogLimits, arrivedAt: number): News {
+    return {
+      purges: this.log.since(cursor.seq, limits),
+      age: Number.isFinite(this.#checkedAt) ? Math.max(0, arrivedAt - this.#checkedAt) : undefined,
+      overrides: cursor.settingsVersion < this.#overrides.version ? this.#overrides : undefined,
+    }
+  }
+
+  override(overrides: Overrides): void {
+    if (overrides.version <= this.#overrides.version) return
+    this.#overrides = overrides
+    try {
+      this.#settings = parseSettings(mergePatch(this.#file, overrides.patch))
+    } catch (error) {
+      // A deploy can outdate them, for instance by removing a drained node. The site must stay up.
+      console.error(`shoal: run-time settings are ignored: ${messageOf(error)}`)
+    }
+    this.onSettings?.(this.#settings)
+  }
+}

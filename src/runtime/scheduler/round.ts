@@ -1,0 +1,83 @@
+import { ORDERS_PER_SHIELD, planPush, ROUND_INTERVAL_MS } from '../../core/placement/push-plan.ts'
+import type { Settings } from '../../core/settings/settings.ts'
+import { namesOf } from '../../core/settings/topology.ts'
+import { mapConcurrently } from '../../core/util/async.ts'
+import type { Links } from '../rpc/links.ts'
+
+const SURVEY_TIMEOUT_MS = 10_000
+const OBEY_TIMEOUT_MS = 45_000
+/** A round makes three calls to each shield, and an invocation may make 1,000. */
+const SHIELDS_PER_ROUND = 300
+const MAX_SURVEYED = 2048
+
+export interface RoundResult {
+  objects: number
+  bytes: number
+  offers: number
+  refreshes: number
+  /** Shields that took no part. */
+  unreachable: string[]
+}
+
+export function servingNodes(settings: Settings): string[] {
+  return namesOf(settings.topology.nodes).filter((node) => !settings.drained.includes(node))
+}
+
+async function pushShard(
+  links: Links,
+  settings: Settings,
+  shard: number,
+  bytes: number,
+  result: RoundResult,
+): Promise<void> {
+  const lost = new Set<string>()
+  const everywhere = async <Answer>(
+    ask: (node: string) => Promise<Answer> | undefined,
+  ): Promise<Answer[]> => {
+    const nodes = servingNodes(settings).filter((node) => !lost.has(node))
+    const answers = await Promise.all(nodes.map((node) => ask(node)?.catch(() => void lost.add(node))))
+    return answers.filter((answer) => answer !== undefined)
+  }
+  const nominees = await everywhere((node) =>
+    links.call(links.shield(node, shard), SURVEY_TIMEOUT_MS, (stub, cursor) => stub.nominate(cursor)),
+  )
+  const share = Math.floor(MAX_SURVEYED / Math.max(1, nominees.length))
+  const ids = [...new Set(nominees.flatMap((list) => list.slice(0, share)))]
+  const surveys = await everywhere((node) =>
+    ids.length === 0
+      ? undefined
+      : links.call(links.shield(node, shard), SURVEY_TIMEOUT_MS, async (stub, cursor) => {
+          return { node, ...(await stub.survey(cursor, ids)) }
+        }),
+  )
+  const orders = planPush(surveys, settings, { bytes, orders: ORDERS_PER_SHIELD }, Date.now())
+  const moved = await everywhere((node) => {
+    const own = orders.filter(({ to }) => to === node)
+    if (own.length === 0) return undefined
+    return links.call(links.shield(node, shard), OBEY_TIMEOUT_MS, (stub, cursor) => stub.obey(cursor, own))
+  })
+  for (const { objects, bytes } of moved) {
+    result.objects += objects
+    result.bytes += bytes
+  }
+  result.offers += orders.filter(({ kind }) => kind === 'offer').length
+  result.refreshes += orders.filter(({ kind }) => kind === 'refresh').length
+  result.unreachable.push(...[...lost].map((node) => `${node}/${shard}`))
+}
+
+/**
+ * One push round: shields nominate, all are surveyed, and each pulls its share from the nearest copy.
+ * It keeps no state, so rounds may repeat or overlap. A very large deployment takes its shards in turns.
+ */
+export async function runRound(links: Links, settings: Settings): Promise<RoundResult> {
+  const result: RoundResult = { objects: 0, bytes: 0, offers: 0, refreshes: 0, unreachable: [] }
+  if (!settings.push.enabled || settings.bypass) return result
+  const { shards, nodes } = settings.topology
+  const width = Math.min(shards, Math.floor(SHIELDS_PER_ROUND / nodes.length))
+  const first = Math.floor(Date.now() / ROUND_INTERVAL_MS) * width
+  const turn = Array.from({ length: width }, (_, index) => (first + index) % shards)
+  await mapConcurrently(turn, 2, (shard) =>
+    pushShard(links, settings, shard, settings.push.budget / width, result),
+  )
+  return result
+}

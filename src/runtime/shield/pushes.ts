@@ -1,0 +1,198 @@
+import { type Copy, expiryOf } from '../../core/http/copy.ts'
+import { headerOf, readerOf } from '../../core/http/headers.ts'
+import { NO_WISHES, suits, ttlOf } from '../../core/http/reuse.ts'
+import { Offers, type SavedOffers } from '../../core/placement/offers.ts'
+import { PushLedger, type SavedLedger } from '../../core/placement/push-ledger.ts'
+import {
+  MAX_PUSHED_BYTES,
+  NOMINEES_PER_SHIELD,
+  type Order,
+  type Sighting,
+} from '../../core/placement/push-plan.ts'
+import { routeFor } from '../../core/settings/rules.ts'
+import { mapConcurrently } from '../../core/util/async.ts'
+import { earliest } from '../../core/util/time.ts'
+import { NOT_ADMITTED, type Warmed } from '../rpc/api.ts'
+import { type Ask, ownAsk, type Reply } from '../tier/ask.ts'
+import type { Parts } from './parts.ts'
+
+const PULLS_AT_ONCE = 4
+const REFRESH_LEAD_MS = 2000
+/** An operator who warms a URL is taken to expect this many requests for it in each node. */
+const WARM_DEMAND = 4
+
+export interface SavedPushes {
+  ledger: SavedLedger
+  offers: SavedOffers<string>
+  refreshes: [id: number, at: number][]
+}
+
+function problemIn(reply: Reply): string {
+  if (reply.kind === 'private') return `not cacheable: ${reply.refusal} (status ${reply.head.status})`
+  if (reply.kind === 'failure') return 'the origin cannot be reached'
+  if (reply.kind !== 'copy') return 'not cacheable'
+  if (reply.copy.status >= 400) return `the origin answered ${reply.copy.status}`
+  return reply.copy.lifetime === 0 ? 'not cacheable: no lifetime' : NOT_ADMITTED
+}
+
+/** A shield's side of push rounds, refreshes and warming. */
+export class Pushes {
+  readonly ledger: PushLedger
+  readonly offers: Offers<string>
+  readonly #parts: Parts
+  readonly #fill: (ask: Ask) => Promise<Reply>
+  readonly #refreshes: Map<number, number>
+  readonly #pulling = new Set<number>()
+
+  constructor(parts: Parts, fill: (ask: Ask) => Promise<Reply>, saved?: SavedPushes) {
+    this.#parts = parts
+    this.#fill = fill
+    this.ledger = new PushLedger(saved?.ledger)
+    this.offers = new Offers(saved?.offers)
+    this.#refreshes = new Map(saved?.refreshes)
+  }
+
+  used(id: number): void {
+    const bytes = this.ledger.used(id)
+    if (bytes > 0) this.#parts.count('pushed_bytes_used', bytes)
+  }
+
+  nominate(): number[] {
+    return this.ledger.nominate(this.#parts.store.placement.counts, NOMINEES_PER_SHIELD)
+  }
+
+  survey(ids: number[]): Sighting[] {
+    const { placement } = this.#parts.store
+    return ids.flatMap((id) => {
+      const demand = placement.countOf(id, Date.now()) > 0 ? placement.counts.get(id, 'local') : 0
+      const heads = this.#parts.store.heads(id)
+      const head = heads.find((copy) => this.#plainAsk(copy)) ?? heads.at(-1)
+      if (!head) return demand > 0 ? [{ id, demand }] : []
+      const copy = {
+        size: placement.counts.get(id, 'size'),
+        version: headerOf(head.headers, 'etag') ?? headerOf(head.headers, 'last-modified') ?? head.bodyId,
+        bornAt: head.bornAt,
+        expiresAt: expiryOf(head),
+        fresh: this.#isFresh(head) && head.status < 400,
+        uses: placement.counts.get(id, 'uses'),
+        refreshable: this.#plainAsk(head) !== undefined,
+      }
+      return [{ id, demand, copy }]
+    })
+  }
+
+  export(id: number): { copy: Copy; body: Uint8Array }[] {
+    const { store } = this.#parts
+    if (store.placement.counts.get(id, 'size') > MAX_PUSHED_BYTES) return []
+    return store.export(id, (copy) => this.#isFresh(copy))
+  }
+
+  async obey(orders: Order[]): Promise<{ objects: number; bytes: number }> {
+    const sizes = await mapConcurrently(orders, PULLS_AT_ONCE, async (order) => {
+      if (order.kind === 'pull') return this.#pull(order)
+      if (order.kind === 'offer') this.#offer(order.id)
+      else this.#planRefresh(order.id)
+      return 0
+    })
+    return {
+      objects: sizes.filter((size) => size > 0).length,
+      bytes: sizes.reduce((sum, size) => sum + size, 0),
+    }
+  }
+
+  warm(urls: string[]): Promise<Warmed[]> {
+    return mapConcurrently(urls, PULLS_AT_ONCE, async (url) => ({ url, problem: await this.#warm(url) }))
+  }
+
+  dueAt(): number | undefined {
+    return earliest(...this.#refreshes.values())
+  }
+
+  async flush(): Promise<void> {
+    const due = [...this.#refreshes].filter(([, at]) => at <= Date.now()).map(([id]) => id)
+    for (const id of due) this.#refreshes.delete(id)
+    await mapConcurrently(due, PULLS_AT_ONCE, (id) => this.#refresh(id))
+  }
+
+  save(): SavedPushes {
+    return { ledger: this.ledger.save(), offers: this.offers.save(), refreshes: [...this.#refreshes] }
+  }
+
+  #isFresh(copy: Copy): boolean {
+    const standing = this.#parts.view.log.standingOf(copy)
+    return standing.kind === 'clean' && ttlOf(copy, standing, Date.now()) > 0
+  }
+
+  /** The ask with no client's headers that selects this copy, if there is one. */
+  #plainAsk(copy: Copy): Ask | undefined {
+    const { settings, log } = this.#parts.view
+    const route = routeFor(settings, copy.url)
+    const ask =
+      typeof route === 'string' || route.policy.bypass ? undefined : ownAsk(route, log.seq, NO_WISHES)
+    return ask?.key === copy.key && suits(copy, readerOf(ask.headers)) ? ask : undefined
+  }
+
+  #plainCopy(id: number): Copy | undefined {
+    return this.#parts.store.heads(id).find((copy) => this.#isFresh(copy) && this.#plainAsk(copy))
+  }
+
+  #offer(id: number): void {
+    const copy = this.#plainCopy(id)
+    if (copy) this.offers.add(copy.url, copy, Date.now())
+  }
+
+  async #pull({ id, from, size, expected, reason }: Extract<Order, { kind: 'pull' }>): Promise<number> {
+    const { store, links, count } = this.#parts
+    if (this.#pulling.has(id) || !store.placement.wouldAdmit(id, size, Date.now(), expected)) return 0
+    this.#pulling.add(id)
+    const sent = await links.attempt(links.shieldFor(from, id), (stub, cursor) => stub.export(cursor, id))
+    this.#pulling.delete(id)
+    const isNews = (copy: Copy): boolean =>
+      !store
+        .heads(id)
+        .some((own) => own.variant === copy.variant && own.bornAt >= copy.bornAt && this.#isFresh(own))
+    let bytes = 0
+    for (const { copy, body } of sent?.value ?? []) {
+      if (this.#isFresh(copy) && isNews(copy) && store.keep(id, copy, body, expected))
+        bytes += body.length || 1
+    }
+    if (bytes === 0) return 0
+    this.ledger.pushed(id, bytes)
+    count(`pushed:${reason}`)
+    count(`pushed_bytes:${reason}`, bytes)
+    if (reason !== 'shared') this.#offer(id)
+    return bytes
+  }
+
+  /** Refreshing at the round itself would throw away most of a short lifetime. */
+  #planRefresh(id: number): void {
+    const copy = this.#plainCopy(id)
+    if (copy) this.#refreshes.set(id, expiryOf(copy) - Math.min(REFRESH_LEAD_MS, copy.lifetime / 10))
+  }
+
+  async #refresh(id: number): Promise<void> {
+    const copy = this.#parts.store.heads(id).find((head) => this.#plainAsk(head))
+    const ask = copy && this.#plainAsk(copy)
+    if (!ask || expiryOf(copy) - Date.now() > REFRESH_LEAD_MS) return
+    this.#parts.count('refreshed')
+    await this.#fill({ ...ask, wishes: { minFresh: Math.min(2 * REFRESH_LEAD_MS, copy.lifetime / 2) } })
+  }
+
+  async #warm(url: string): Promise<string | undefined> {
+    const { view, store, count } = this.#parts
+    const route = routeFor(view.settings, url)
+    if (typeof route === 'string') return 'not a configured host'
+    if (route.policy.bypass) return 'a rule sends it past the cache'
+    const ask = ownAsk(route, view.log.seq, { noStale: true })
+    const expected = view.settings.placement === 'lru' ? undefined : WARM_DEMAND
+    const reply = await this.#fill({ ...ask, expected })
+    const copy = this.#plainCopy(ask.id)
+    if (!copy || copy.status >= 400) return problemIn(reply)
+    this.offers.add(copy.url, copy, Date.now())
+    if (reply.trail.at(-1)?.stored) {
+      count('pushed:warm')
+      count('pushed_bytes:warm', store.placement.counts.get(ask.id, 'size'))
+    }
+    return undefined
+  }
+}

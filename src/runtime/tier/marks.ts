@@ -1,0 +1,63 @@
+import type { Copy, Head } from '../../core/http/copy.ts'
+import { headerOf } from '../../core/http/headers.ts'
+import { strongValidator } from '../../core/http/validation.ts'
+import { BoundedMap } from '../../core/util/bounded-map.ts'
+import type { Ask, Mark, Reply } from './ask.ts'
+
+const REMEMBERED = 8192
+const LASTS_MS = 120_000
+/** These turn down one request, and say nothing of the object or of the next reader. */
+const ONE_REQUESTS_FAULT = new Set([400, 408, 416, 429, 431])
+
+export function saysNothingOfObject(status: number): boolean {
+  return status >= 500 || ONE_REQUESTS_FAULT.has(status)
+}
+
+/** Also true of a refusal of this reader, which the next may not meet. */
+export function mayDifferForOthers(status: number): boolean {
+  return saysNothingOfObject(status) || status === 401 || status === 403
+}
+
+export function hasCredentials(ask: Ask): boolean {
+  return ask.headers.some(([name]) => name === 'authorization' || name === 'cookie')
+}
+
+/** Parts may be joined only if a validator proves them to be of one version. */
+export function isSliceable({ headers }: Head, now: number): boolean {
+  return headerOf(headers, 'content-encoding') === undefined && strongValidator(headers, now) !== undefined
+}
+
+/** Every use of such a copy needs the origin's word, so nobody gains by waiting for another's fetch. */
+export function isAlwaysRevalidated(copy: Copy): boolean {
+  return copy.lifetime === 0 && copy.staleWhileRevalidate === 0
+}
+
+/** What a reply teaches about later requests; nothing if it may be shared. */
+export function markOf(reply: Reply, ask: Ask, now: number): Mark | undefined {
+  if (reply.kind === 'pass') return reply.mark
+  if (reply.kind === 'copy') return isAlwaysRevalidated(reply.copy) ? 'direct' : undefined
+  if (reply.kind !== 'private') return undefined
+  const { head, refusal } = reply
+  if (mayDifferForOthers(head.status)) return 'alone'
+  const takesRanges = head.status === 200 && headerOf(head.headers, 'accept-ranges') === 'bytes'
+  return refusal === 'too-large' && !ask.slice && takesRanges && isSliceable(head, now) ? 'sliced' : 'direct'
+}
+
+/** A page that is private when signed in must not stop anonymous requests from collapsing. */
+function nameOf(ask: Ask): string {
+  return `${ask.id}${hasCredentials(ask) ? '!' : ''}`
+}
+
+export class Marks {
+  readonly #marks = new BoundedMap<string, { mark: Mark; until: number }>(REMEMBERED)
+
+  get(ask: Ask, now: number): Mark | undefined {
+    const entry = this.#marks.get(nameOf(ask))
+    return entry && now < entry.until ? entry.mark : undefined
+  }
+
+  set(ask: Ask, mark: Mark | undefined, now: number): void {
+    if (mark) this.#marks.set(nameOf(ask), { mark, until: now + LASTS_MS })
+    else this.#marks.delete(nameOf(ask))
+  }
+}

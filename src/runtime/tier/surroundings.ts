@@ -1,0 +1,49 @@
+import type { Body } from '../../core/body/source.ts'
+import type { Copy } from '../../core/http/copy.ts'
+import type { PurgeLog } from '../../core/purge/log.ts'
+import type { Settings } from '../../core/settings/settings.ts'
+import type { Count } from '../../core/stats/counters.ts'
+import type { Ask, Context, Reply } from './ask.ts'
+
+/** A stored copy with its body, which must be read or discarded. */
+export interface Held {
+  copy: Copy
+  body: Body
+}
+
+export interface Found {
+  held?: Held
+  /** The headers on which the URL's stored copies vary, even if none suits this request. */
+  vary?: string[]
+}
+
+/** No method throws: a store that fails has nothing, and keeps nothing. */
+export interface Store {
+  find(ask: Ask): Found | Promise<Found>
+  wants(ask: Ask, copy: Copy): boolean
+  put(ask: Ask, copy: Copy, body: Uint8Array): void | Promise<void>
+  remove(copy: Copy): void | Promise<void>
+}
+
+export interface Fetched {
+  reply: Reply
+  /** Whether this tier may store it. */
+  keep: boolean
+}
+
+/** What makes a tier an edge or a shield. */
+export interface Surroundings {
+  /** Its name in Cache-Status. */
+  name: string
+  /** At an edge a stream belongs to one request, and there is no tier below to hand a request back to. */
+  isEdge: boolean
+  store: Store
+  log: PurgeLog
+  settings(): Settings
+  count: Count
+  /** Never rejects. */
+  upstream(ask: Ask, direct: boolean, context: Context): Promise<Fetched>
+  /** Asks in different lanes never wait for each other. */
+  laneOf?(ask: Ask): string
+  collapsed?(ask: Ask): void
+}

@@ -1,0 +1,156 @@
+import { type Body, discard, fromStream, type Source, sourceOf, toBodyInit } from '../../core/body/source.ts'
+import { DroppedError } from '../../core/body/spool.ts'
+import { ignore, withDeadline, within } from '../../core/util/async.ts'
+import { concat, NO_BYTES, toBytes, toText, viewOf } from '../../core/util/bytes.ts'
+import { messageOf } from '../../core/util/errors.ts'
+import { MiB } from '../../core/util/units.ts'
+import { discardReply, type Reply } from './ask.ts'
+
+// A shield's reply is a run of frames: a type, a 32-bit length, and that many bytes. Beats tell a slow
+// origin from a shield that hangs, and the closing frame tells a whole body from one that was cut.
+const BEAT = 0
+const HEAD = 1
+const DATA = 2
+const END = 3
+const ABORT = 4
+const HEADER_BYTES = 5
+
+type Delivery = 'none' | 'whole' | 'streamed'
+
+/** The origin cut the body, as opposed to a shield going away. */
+export class OriginCutError extends Error {}
+
+function frameParts(type: number, payload: Uint8Array): Uint8Array[] {
+  const header = Uint8Array.of(type, 0, 0, 0, 0)
+  viewOf(header).setUint32(1, payload.length)
+  return [header, payload]
+}
+
+function frame(type: number, payload = NO_BYTES): Uint8Array {
+  return concat(frameParts(type, payload))
+}
+
+function opening(reply: Reply): { bytes: Uint8Array; rest?: Source } {
+  const body = 'body' in reply ? reply.body : undefined
+  const head = (delivery: Delivery): Uint8Array =>
+    frame(HEAD, toBytes(JSON.stringify({ ...reply, body: delivery })))
+  if (!body) return { bytes: head('none') }
+  if (body instanceof Uint8Array && body.length <= MiB) {
+    return { bytes: concat([head('whole'), ...frameParts(DATA, body)]) }
+  }
+  return { bytes: head('streamed'), rest: sourceOf(body) }
+}
+
+function framesOf(replying: Promise<Reply>): Source {
+  let rest: Source | undefined
+  let opened = false
+  return {
+    async read() {
+      if (!opened) {
+        const first = opening(await replying)
+        opened = true
+        rest = first.rest
+        return first.bytes
+      }
+      if (!rest) return undefined
+      const next = await rest.read().then(
+        (chunk) => (chunk ? frame(DATA, chunk) : frame(END)),
+        // With no closing frame the asker takes the shield for lost, and gets the rest from the origin.
+        (error) => (error instanceof DroppedError ? undefined : frame(ABORT, toBytes(messageOf(error)))),
+      )
+      if (next?.[0] !== DATA) rest = undefined
+      return next
+    },
+    cancel: () => void replying.then(discardReply, ignore),
+  }
+}
+
+export async function encodeReply(replying: Promise<Reply>, beatMs: number): Promise<Response> {
+  const prompt = await within(beatMs, replying)
+  const first = prompt && opening(prompt)
+  if (first && !first.rest) return new Response(first.bytes)
+  const frames = framesOf(replying)
+  let pending: Promise<{ bytes?: Uint8Array }> | undefined
+  let owesBeat = !prompt
+  const beating: Source = {
+    async read() {
+      pending ??= frames.read().then((bytes) => ({ bytes }))
+      const next = await within(owesBeat ? 0 : beatMs, pending)
+      owesBeat = false
+      if (!next) return frame(BEAT)
+      pending = undefined
+      return next.bytes
+    },
+    cancel: () => frames.cancel(),
+  }
+  return new Response(toBodyInit(beating))
+}
+
+class FrameReader {
+  readonly #source: Source
+  readonly #silenceMs: number
+  #buffered = NO_BYTES
+
+  constructor(body: Body, silenceMs: number) {
+    this.#source = sourceOf(body)
+    this.#silenceMs = silenceMs
+  }
+
+  /** The next frame that is not a beat. */
+  async next(): Promise<{ type: number; payload: Uint8Array }> {
+    try {
+      for (;;) {
+        const header = await this.#take(HEADER_BYTES)
+        const payload = await this.#take(viewOf(header).getUint32(1))
+        if (header[0] !== BEAT) return { type: header[0] ?? ABORT, payload }
+      }
+    } catch (error) {
+      this.cancel()
+      throw error
+    }
+  }
+
+  cancel(): void {
+    discard(this.#source)
+  }
+
+  async #take(length: number): Promise<Uint8Array> {
+    const parts = [this.#buffered]
+    for (let size = this.#buffered.length; size < length; ) {
+      const chunk = await withDeadline(this.#silenceMs, 'the shield', this.#source.read())
+      if (!chunk) throw new Error('the shield ended its reply early')
+      parts.push(chunk)
+      size += chunk.length
+    }
+    const bytes = parts.length === 1 ? this.#buffered : concat(parts)
+    this.#buffered = bytes.subarray(length)
+    return bytes.subarray(0, length)
+  }
+}
+
+function streamedBody(frames: FrameReader): Source {
+  return {
+    async read() {
+      const { type, payload } = await frames.next()
+      if (type === DATA) return payload
+      frames.cancel()
+      if (type === END) return undefined
+      throw new OriginCutError(toText(payload))
+    },
+    cancel: () => frames.cancel(),
+  }
+}
+
+/** Rejects if the shield is silent for `silenceMs` before its reply's head is through. */
+export async function decodeReply(response: Response, silenceMs: number): Promise<Reply> {
+  const frames = new FrameReader(fromStream(response.body), silenceMs)
+  if (!response.ok) {
+    frames.cancel()
+    throw new Error(`the shield answered ${response.status}`)
+  }
+  const head = JSON.parse(toText((await frames.next()).payload)) as { body: Delivery }
+  if (head.body === 'streamed') return { ...head, body: streamedBody(frames) } as Reply
+  const body = head.body === 'whole' ? (await frames.next()).payload.slice() : undefined
+  frames.cancel()
+  return { ...head, body } as Reply
+}

@@ -1,0 +1,124 @@
+import { readFileSync } from 'node:fs'
+import { basename, join, resolve } from 'node:path'
+import type { SettingsInput } from '../../core/settings/schema.ts'
+import { parseSettings } from '../../core/settings/settings.ts'
+import { namesOf, WORLDWIDE_NODES } from '../../core/settings/topology.ts'
+import { BINDING_PREFIX } from '../../core/settings/values.ts'
+import { messageOf } from '../../core/util/errors.ts'
+import { readArguments, UsageError, wrongValue } from './command.ts'
+import { readManifest } from './package/contents.ts'
+import { isTaken, refuseTaken, writeNewFiles } from './package/new-files.ts'
+import { dependencyFiles, optionalFiles, workerFiles } from './package/project.ts'
+import { printable } from './terminal.ts'
+
+const NODES = namesOf(WORLDWIDE_NODES)
+
+export const help = `Usage: shoal init DIR --origin URL [options]
+
+Writes a project that is ready for "wrangler deploy". It overwrites nothing.
+
+  --origin URL   Where the site really is. Visitors will use another host name
+  --root NODE    The region nearest the origin, enam by default: ${NODES.join(', ')}
+  --free         One shield and smaller batches, to fit Cloudflare's Free plan
+  --name NAME    The Worker's name. By default, the folder's
+
+Example:
+  shoal init my-cache --origin https://origin.example.com --root weur --free`
+
+const OPTIONS = {
+  origin: { type: 'string' },
+  root: { type: 'string' },
+  free: { type: 'boolean' },
+  name: { type: 'string' },
+} as const
+
+/** A Worker's name becomes a label of its workers.dev host name. */
+const LONGEST_NAME = 63
+/** Wrangler would read either of these instead of wrangler.toml. */
+const RIVAL_CONFIGS = ['wrangler.json', 'wrangler.jsonc']
+
+function asWorkerName(text: string): string {
+  const dashed = text.toLowerCase().replace(/[^a-z0-9-]+/g, '-')
+  return dashed.slice(0, LONGEST_NAME).replace(/^-+|-+$/g, '') || 'shoal'
+}
+
+function checkOrigin(origin: string): void {
+  const refuse = (): never =>
+    wrongValue(
+      '--origin',
+      origin,
+      'an http or https URL with no query or password, such as https://example.com',
+    )
+  // A URL parser would drop these silently, and a binding needs an app that a new project lacks.
+  if (/^\s|\s$|\p{Cc}/u.test(origin) || origin.startsWith(BINDING_PREFIX)) refuse()
+  try {
+    parseSettings({ origin })
+  } catch {
+    refuse()
+  }
+}
+
+function settingsFor(origin: string, root: string | undefined, isFree: boolean): SettingsInput {
+  checkOrigin(origin)
+  if (root !== undefined && !NODES.includes(root)) wrongValue('--root', root, `one of ${NODES.join(', ')}`)
+  if (isFree) return { origin, plan: 'free', topology: { preset: 'single', root } }
+  return root === undefined ? { origin } : { origin, topology: { root } }
+}
+
+/** True of a folder into which Shoal was installed before this command was run there. */
+function dependsOnShoal(folder: string): boolean {
+  const path = join(folder, 'package.json')
+  if (!isTaken(path)) return false
+  try {
+    const { dependencies, devDependencies } = JSON.parse(readFileSync(path, 'utf8'))
+    return readManifest().name in { ...dependencies, ...devDependencies }
+  } catch (error) {
+    throw new Error(`${path} cannot be read: ${messageOf(error)}`)
+  }
+}
+
+function forShell(folder: string): string {
+  return /^[\w./][\w./-]*$/.test(folder) ? folder : `'${resolve(folder).replaceAll("'", "'\\''")}'`
+}
+
+function nextSteps(folder: string, origin: string, isInstalled: boolean): string {
+  const wrangler = `wrangler@${readManifest().devDependencies.wrangler}`
+  const isLocal = /^(localhost|127\.[\d.]+|\[::1\])$/.test(new URL(origin).hostname)
+  const lines = [
+    'Next:',
+    ...(resolve(folder) === process.cwd() ? [] : [`  cd ${printable(forShell(folder))}`]),
+    isInstalled ? `  npm install --save-dev ${wrangler}` : '  npm install',
+    '  npx shoal dev --config wrangler.toml        # try it on this machine',
+    '  npx wrangler deploy',
+    '  npx wrangler secret put SHOAL_ADMIN_TOKEN   # opens the admin routes',
+    '',
+    `To serve your site's own host name, set "routes" in wrangler.toml.`,
+    ...(isLocal ? [`Cloudflare cannot reach ${origin}: change "origin" there before you deploy.`] : []),
+  ]
+  return lines.join('\n')
+}
+
+export async function run(args: string[]): Promise<void> {
+  const { values, positionals } = readArguments(args, OPTIONS)
+  const [folder, ...others] = positionals
+  if (!folder || others.length > 0) throw new UsageError('name one folder: shoal init DIR --origin URL')
+  if (values.origin === undefined) throw new UsageError('--origin is missing; expected the URL of the site')
+  const settings = settingsFor(values.origin, values.root, values.free ?? false)
+  const name = asWorkerName(values.name ?? basename(resolve(folder)))
+  if (values.name !== undefined && values.name !== name) {
+    wrongValue('--name', values.name, `up to ${LONGEST_NAME} lower-case letters, digits and inner dashes`)
+  }
+  const worker = workerFiles(name, settings)
+  const isInstalled = dependsOnShoal(folder)
+  refuseTaken(folder, [...Object.keys(worker), ...RIVAL_CONFIGS, ...(isInstalled ? [] : ['package.json'])])
+  const optional = Object.entries(optionalFiles()).filter(([path]) => !isTaken(join(folder, path)))
+  const files = {
+    ...worker,
+    ...Object.fromEntries(optional),
+    ...(isInstalled ? {} : await dependencyFiles(name)),
+  }
+  writeNewFiles(folder, files)
+  const written = Object.keys(files).filter((path) => !path.startsWith('node_modules/'))
+  console.log(`Wrote the Worker "${name}" to ${printable(folder)}: ${written.join(', ')}\n`)
+  console.log(nextSteps(folder, values.origin, isInstalled))
+}

@@ -1,0 +1,32 @@
+import { spawnSync } from 'node:child_process'
+import { createRequire } from 'node:module'
+import { join } from 'node:path'
+import { build } from 'esbuild'
+import { packageRoot, WORKER_BUILD } from '../../fleet/bundle.ts'
+
+function writeDeclarations(root: string, folder: string): void {
+  const compiler = join(createRequire(import.meta.url).resolve('typescript/package.json'), '../bin/tsc')
+  const args = [compiler, '-p', join(root, 'src/tools/cli/package/tsconfig.types.json'), '--outDir', folder]
+  const { status, stdout, stderr } = spawnSync(process.execPath, args, { encoding: 'utf8' })
+  if (status !== 0) throw new Error(`the type declarations cannot be built:\n${stdout}${stderr}`)
+}
+
+/** Compiles what `bin` and `exports` name, since Node strips no types under node_modules. */
+export async function buildPackage(outdir: string): Promise<void> {
+  const root = packageRoot()
+  const shared = { absWorkingDir: root, outbase: 'src', outdir, packages: 'external' } as const
+  await build({ ...WORKER_BUILD, ...shared, entryPoints: ['src/index.ts'] })
+  await build({
+    ...shared,
+    entryPoints: ['src/tools/cli/main.ts', 'src/tools/fleet/fleet.ts'],
+    bundle: true,
+    splitting: true,
+    chunkNames: 'chunks/[name]-[hash]',
+    format: 'esm',
+    platform: 'node',
+    target: 'node22',
+    loader: WORKER_BUILD.loader,
+    logLevel: 'silent',
+  })
+  writeDeclarations(root, join(outdir, 'types'))
+}

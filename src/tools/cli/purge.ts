@@ -1,0 +1,95 @@
+import { LIMITS } from '../../core/api/limits.ts'
+import type { Purged, PurgeOrder } from '../../core/api/replies.ts'
+import { messageOf } from '../../core/util/errors.ts'
+import { counted, formatDuration } from '../report/format.ts'
+import { ADMIN_HELP, ADMIN_OPTIONS, AdminClient } from './admin-client.ts'
+import { readArguments, UsageError } from './command.ts'
+import { startProgress } from './progress.ts'
+import { printable } from './terminal.ts'
+import { inBatches, readUrlFiles } from './url-list.ts'
+
+export const help = `Usage: shoal purge [URL...] [options]
+
+Purges objects from every edge and shield. A URL means all its variants; a path alone means every host.
+
+  --tag TAG         Objects with this Surrogate-Key, Cache-Tag or Cache-Groups. May be repeated
+  --under PREFIX    URLs that start so, such as /blog/ or https://www.example.com/blog/. May be repeated
+  --host HOST       All of one host. May be repeated
+  --file FILE       URLs, one on each line; - is standard input
+  --everything      All of every host
+  --soft            Marks them stale, so that they are revalidated rather than fetched again
+${ADMIN_HELP}
+
+Example:
+  shoal purge /news --tag fish-7 --under /drafts/ --url https://www.example.com`
+
+const OPTIONS = {
+  ...ADMIN_OPTIONS,
+  tag: { type: 'string', multiple: true },
+  under: { type: 'string', multiple: true },
+  host: { type: 'string', multiple: true },
+  file: { type: 'string', multiple: true },
+  everything: { type: 'boolean', default: false },
+  soft: { type: 'boolean', default: false },
+} as const
+
+const KINDS = { urls: 'URL', tags: 'tag', prefixes: 'prefix', hosts: 'host' } as const
+const SHOWN_ITEMS = 20
+
+type Item = [field: keyof typeof KINDS, text: string]
+
+function itemsOf(order: PurgeOrder): Item[] {
+  return (Object.keys(KINDS) as Item[0][]).flatMap((field) => order[field].map((text): Item => [field, text]))
+}
+
+async function send(client: AdminClient, order: PurgeOrder): Promise<Purged> {
+  const items = itemsOf(order)
+  const progress = startProgress()
+  let done = 0
+  const sendBatch = async (batch: Item[]): Promise<Purged> => {
+    const lists = Object.keys(KINDS).map((field) => [
+      field,
+      batch.flatMap(([kind, text]) => (kind === field ? [text] : [])),
+    ])
+    const reply = await client.call<Purged>('purge', 'purged', { ...order, ...Object.fromEntries(lists) })
+    done += batch.length
+    progress.update(`Purged ${done} of ${items.length}`, done / items.length)
+    return reply
+  }
+  try {
+    const [first = [], ...rest] = inBatches(items, LIMITS.items)
+    let reply = await sendBatch(first)
+    for (const batch of rest) reply = await sendBatch(batch)
+    return { ...reply, purged: order }
+  } catch (error) {
+    if (done === 0) throw error
+    throw new Error(`only the first ${done} of ${items.length} items were purged: ${messageOf(error)}`)
+  } finally {
+    progress.done()
+  }
+}
+
+function describe({ purged, maxLagMs }: Purged): string {
+  const items = itemsOf(purged)
+  const shown = items
+    .slice(0, SHOWN_ITEMS)
+    .map(([field, text]) => `  ${KINDS[field].padEnd(8)}${printable(text)}`)
+  const what = purged.everything ? 'everything' : counted(items.length, 'item')
+  return [
+    `${purged.soft ? 'Marked stale' : 'Purged'}: ${what}. It holds everywhere within ${formatDuration(maxLagMs)}.`,
+    ...shown,
+    ...(items.length > shown.length ? [`  and ${items.length - shown.length} more`] : []),
+  ].join('\n')
+}
+
+export async function run(args: string[]): Promise<void> {
+  const { values, positionals } = readArguments(args, OPTIONS)
+  const { tag: tags = [], under: prefixes = [], host: hosts = [], everything, soft } = values
+  const urls = [...positionals, ...(await readUrlFiles(values.file))]
+  const order = { urls, tags, prefixes, hosts, everything, soft }
+  if (itemsOf(order).length === 0 && !everything) {
+    throw new UsageError('nothing to purge; give URLs, --tag, --under, --host, --file or --everything')
+  }
+  const reply = await send(new AdminClient(values), order)
+  console.log(values.json ? JSON.stringify(reply) : describe(reply))
+}

@@ -1,0 +1,111 @@
+import { writeFile } from 'node:fs/promises'
+import { mergePatch } from '../../core/settings/overrides.ts'
+import { formatSize, MiB } from '../../core/util/units.ts'
+import { checkOutputFile } from '../report/output-file.ts'
+import { renderReport } from '../report/page.ts'
+import { replay } from '../simulator/replay/replay.ts'
+import { replayReport, replaySentence, replayTable, replayVerdict } from '../simulator/replay/report.ts'
+import { simulatedSettings } from '../simulator/scenario.ts'
+import { distinctBytes } from '../simulator/workload.ts'
+import { durationArgument, optional, readArguments, wrongValue } from './command.ts'
+import { startProgress } from './progress.ts'
+import { readSettingsFile, withAssignments } from './settings-file.ts'
+import { table } from './terminal.ts'
+import {
+  capacityArgument,
+  countUpTo,
+  loadWorkload,
+  rateArgument,
+  WORKLOAD_HELP,
+  WORKLOAD_OPTIONS,
+} from './workload-options.ts'
+
+const DEFAULT_REQUESTS = 20_000
+/** Above any size that is cached, and small enough to compare in memory. */
+const LARGEST_BODY = 64 * MiB
+
+export const help = `Usage: shoal replay LOG... [options]
+
+Plays a log through a real fleet on 127.0.0.1, against a stand-in origin, and checks every body.
+Requests keep their order but not their times. The simulator's figures are shown beside the fleet's.
+
+  --set KEY=VALUE            Changes one setting, such as lookup=hierarchy. May be repeated
+  --config FILE              Takes [vars.SHOAL] from this file instead of ./wrangler.toml
+  --shield-capacity SIZE     Of each node; or a share of the distinct bytes, such as 5%
+  --edge-capacity SIZE       Of each Cache API, likewise (default: no limit)
+  --requests N               Only the first N (default ${DEFAULT_REQUESTS})
+  --rate N                   At most this many requests a second
+  --concurrency N            Requests under way at once (default 4)
+  --ttl DURATION             The lifetime of every object (default: a year)
+  --json                     Print JSON alone
+  --html FILE                Write a report with plots
+
+${WORKLOAD_HELP}
+
+Example: shoal replay access.log --requests 10000 --edge-capacity 256KiB --set edge.memory=0`
+
+const TEXT = { type: 'string' } as const
+const OPTIONS = {
+  ...WORKLOAD_OPTIONS,
+  set: { type: 'string', multiple: true },
+  config: TEXT,
+  'shield-capacity': TEXT,
+  'edge-capacity': TEXT,
+  concurrency: { type: 'string', default: '4' },
+  ttl: TEXT,
+  json: { type: 'boolean' },
+  html: TEXT,
+} as const
+
+function secondsArgument(flag: string, text: string): number {
+  const seconds = durationArgument(flag, text) / 1000
+  return seconds >= 1 && Number.isInteger(seconds)
+    ? seconds
+    : wrongValue(flag, text, 'whole seconds, from 1s')
+}
+
+export async function run(args: string[]): Promise<void> {
+  const { values, positionals } = readArguments(args, OPTIONS)
+  const given = withAssignments(readSettingsFile(values.config), values.set)
+  const { rules } = simulatedSettings(given)
+  const edgeCapacity = optional('--edge-capacity', values['edge-capacity'], capacityArgument)
+  const shieldCapacity = optional('--shield-capacity', values['shield-capacity'], capacityArgument)
+  const concurrency = countUpTo(64)('--concurrency', values.concurrency)
+  const rate = rateArgument(values)
+  const ttlSeconds = optional('--ttl', values.ttl, secondsArgument)
+  if (values.html !== undefined) checkOutputFile(values.html, positionals)
+
+  const progress = startProgress()
+  try {
+    // The log's own times are not used, so any rate serves for a log that has none.
+    const { workload, notes, skipped } = await loadWorkload(
+      positionals,
+      { ...values, rate: '1' },
+      progress,
+      DEFAULT_REQUESTS,
+    )
+    if (rules.length > 0) notes.push('The rules are left out, since the requests have made-up URLs.')
+    if (workload.sizes.some((size) => size > LARGEST_BODY)) {
+      notes.push(`Objects over ${formatSize(LARGEST_BODY)} are cut to that size.`)
+      workload.sizes = workload.sizes.map((size) => Math.min(size, LARGEST_BODY))
+    }
+    const distinct = distinctBytes(workload)
+    const settings = mergePatch(
+      given,
+      shieldCapacity ? { 'shield.capacity': `${shieldCapacity(distinct)}B` } : {},
+    )
+    const options = { settings, edgeCapacity: edgeCapacity?.(distinct), concurrency, rate, ttlSeconds }
+    const result = await replay(workload, options, progress.update)
+    progress.done()
+    if (result.wrong > 0) process.exitCode = 1
+    if (values.html !== undefined)
+      await writeFile(values.html, renderReport(replayReport(result, notes, skipped)))
+    const recommendation = replayVerdict(result)
+    if (values.json) return console.log(JSON.stringify({ ...result, recommendation, notes }))
+    const tables = [replayTable(result), skipped].filter(({ rows }) => rows.length > 0)
+    const parts = [replaySentence(result), ...tables.map(({ header, rows }) => table(header, rows))]
+    console.log([...parts, ...notes.map((note) => `Note: ${note}`), recommendation].join('\n\n'))
+  } finally {
+    progress.done()
+  }
+}

@@ -1,0 +1,136 @@
+import { randomBytes } from 'node:crypto'
+import { join, resolve } from 'node:path'
+import { convertV4MiniflareOptions, Miniflare } from 'miniflare'
+import { ROUND_INTERVAL_MS } from '../../core/placement/push-plan.ts'
+import type { SettingsInput } from '../../core/settings/schema.ts'
+import { parseSettings } from '../../core/settings/settings.ts'
+import { homeOf } from '../../core/settings/topology.ts'
+import { ignore } from '../../core/util/async.ts'
+import { messageOf } from '../../core/util/errors.ts'
+import { bundle, packageRoot } from './bundle.ts'
+import { Controls } from './controls.ts'
+import { type Blueprint, edgeWorker, LOOPBACK, ROUTER, workersOf } from './layout.ts'
+import { defaultSites, type EdgeSite } from './sites.ts'
+import { earlierPort, rememberPort } from './state-port.ts'
+import { endRuntimeWithThisProcess } from './watchdog.ts'
+
+export type { Conditions, Fault, Meter } from './harness/protocol.ts'
+export type { Controls, EdgeSite }
+
+export interface FleetOptions {
+  /** As under `[vars.SHOAL]`. */
+  settings: SettingsInput
+  /** The entry file of a Worker that exports Shoal's objects. By default, Shoal's own. */
+  main?: string
+  /** More Miniflare options for that Worker, such as its own bindings. */
+  workerOptions?: Blueprint['workerOptions']
+  /** By default any free port; with `state`, the last one used if that is free. */
+  port?: number
+  /** By default a random one; `null` sets none, which closes the admin routes. */
+  adminToken?: string | null
+  edges?: EdgeSite[]
+  /** Each edge's Cache API evicts by LRU past this many bytes of bodies. */
+  edgeCapacity?: number
+  /** A folder that keeps objects' storage and caches from one start to the next. */
+  state?: string
+  distance?: boolean
+  /** Whether push rounds run by themselves, once a minute. */
+  cron?: boolean
+  /** Gets what the Workers and the runtime log. */
+  log?(line: string): void
+}
+
+export interface FleetEdge {
+  colo: string
+  /** Null while every node is drained. */
+  node: string | null
+  cluster: string | null
+  directUrl: string
+}
+
+export interface Fleet {
+  /** A request enters at the edge that its `Shoal-Colo` header names, else at the first. */
+  url: string
+  adminToken: string
+  /** Where the admin routes are, with a final slash. */
+  adminUrl: string
+  root: string
+  edges: FleetEdge[]
+  controls: Controls
+  stop(): Promise<void>
+}
+
+async function scriptsFor(main: string | undefined): Promise<Blueprint['scripts']> {
+  const root = packageRoot()
+  const [worker, harness, router] = await Promise.all([
+    bundle(main ? resolve(main) : join(root, 'workers/index.ts')),
+    bundle(join(root, 'src/tools/fleet/harness/worker.ts')),
+    bundle(join(root, 'src/tools/fleet/harness/router.ts')),
+  ])
+  return { worker, harness, router }
+}
+
+function startError(error: unknown, port: number): Error {
+  const isTaken = /address already in use/i.test(messageOf(error))
+  const message = isTaken ? `port ${port} is in use; choose another, or 0 for any` : messageOf(error)
+  return new Error(message, { cause: error })
+}
+
+/** Starts a many-data-centre deployment on this machine's loopback address. */
+export async function startFleet(options: FleetOptions): Promise<Fleet> {
+  const { topology, drained, admin } = parseSettings(options.settings)
+  const { log = ignore, edges: sites = defaultSites(topology), edgeCapacity, workerOptions } = options
+  const adminToken =
+    options.adminToken === undefined ? randomBytes(24).toString('base64url') : options.adminToken
+  const vars = { SHOAL: options.settings, SHOAL_ADMIN_TOKEN: adminToken ?? undefined }
+  const scripts = await scriptsFor(options.main)
+  const port = options.port || (await earlierPort(options.state))
+  endRuntimeWithThisProcess()
+  const miniflare = new Miniflare(
+    convertV4MiniflareOptions({
+      host: LOOPBACK,
+      port: 0,
+      cf: false,
+      unsafeTriggerHandlers: true,
+      resourcePersistencePath: options.state && resolve(options.state),
+      handleStructuredLogs: ({ message }) => log(message),
+      workers: workersOf({ scripts, topology, sites, port, edgeCapacity, vars, workerOptions }),
+    }),
+  )
+  try {
+    await miniflare.ready
+    const addressOf = async (worker: string): Promise<string> =>
+      (await miniflare.unsafeGetDirectURL(worker)).origin
+    const url = await addressOf(ROUTER)
+    rememberPort(options.state, new URL(url).port)
+    const edges = await Promise.all(
+      sites.map(async (site) => {
+        const { colo } = site
+        const home = homeOf(topology, drained, colo, site)
+        const directUrl = await addressOf(edgeWorker(colo))
+        return { colo, node: home?.name ?? null, cluster: home?.cluster ?? null, directUrl }
+      }),
+    )
+    const controls = new Controls(miniflare)
+    const directUrls = edges.map(({ directUrl }) => directUrl)
+    await controls.set({ publicUrl: url, directUrls, distance: options.distance ?? false })
+    const round = (): void => void controls.cron().catch((error) => log(messageOf(error)))
+    const timer = options.cron ? setInterval(round, ROUND_INTERVAL_MS) : undefined
+    const stop = (): Promise<void> => {
+      clearInterval(timer)
+      return miniflare.dispose()
+    }
+    return {
+      url,
+      adminToken: adminToken ?? '',
+      adminUrl: url + admin.prefix,
+      root: topology.root,
+      edges,
+      controls,
+      stop,
+    }
+  } catch (error) {
+    await miniflare.dispose().catch(ignore)
+    throw startError(error, port)
+  }
+}

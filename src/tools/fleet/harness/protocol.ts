@@ -1,0 +1,70 @@
+import type { Coordinates } from '../../../core/settings/topology.ts'
+
+// The harness wraps the deployed bundle in the local fleet. Nothing in this folder is ever deployed.
+
+/** Trouble for calls to the Durable Objects whose names match, such as `shield/weur/*` or `purge-log`. */
+export interface Fault {
+  objects: string
+  /** `hang` holds a call until the fault is lifted. `lose-reply` lets it through and then fails. */
+  mode: 'fail' | 'overload' | 'hang' | 'slow' | 'lose-reply'
+  /** Only these calls. A request for an object is `fetch`. */
+  methods?: string[]
+  /** For `slow`. */
+  ms?: number
+  /** The share of calls that it strikes; all of them by default. */
+  share?: number
+}
+
+/** What every isolate of the fleet is told. */
+export interface Conditions {
+  /** Added to the clock. */
+  clockOffset: number
+  /** Whether calls take as long as geography suggests. */
+  distance: boolean
+  /** The share of Cache API writes that are silently lost. */
+  droppedWrites: number
+  faults: Fault[]
+  /** Calls to objects, their replies and Cache API writes are held up by chance: seldom long, at most this. */
+  jitter: number
+  seed: number
+  /** Each edge's direct address stands for this one, so that all edges see the same URLs. */
+  publicUrl: string
+  directUrls: string[]
+}
+
+export const CALM: Conditions = {
+  clockOffset: 0,
+  distance: false,
+  droppedWrites: 0,
+  faults: [],
+  jitter: 0,
+  seed: 1,
+  publicUrl: '',
+  directUrls: [],
+}
+
+/** What an isolate is, given to it as the variable `FLEET`. */
+export interface Identity {
+  /** A data centre's code for an edge; empty for an isolate of Durable Objects. */
+  colo: string
+  place: Coordinates
+  /** Where the origin, and each node and directory, is. */
+  places: Record<string, Coordinates>
+  edgeCapacity?: number
+}
+
+export type Command =
+  | { kind: 'set'; conditions: Conditions }
+  | { kind: 'evict' | 'restart-edge'; colo?: string }
+  | { kind: 'crash'; object: string }
+  | { kind: 'read-meter' }
+
+/**
+ * What Miniflare does not limit, by name: `call OBJECT METHOD`, `cache METHOD`, `fetch`, `alarm` and
+ * `sql rows written` are counts, and the names that begin with `most` are the largest values seen.
+ */
+export type Meter = Record<string, number>
+
+export function bindingOf(prefix: 'SHIELD' | 'ISOLATE' | 'EDGE', name: string): string {
+  return `${prefix}_${name.replaceAll('-', '_')}`
+}

@@ -1,0 +1,71 @@
+import { WorkerEntrypoint } from 'cloudflare:workers'
+import * as product from 'shoal:worker'
+import { ignore } from '../../../core/util/async.ts'
+import type { Env } from '../../../runtime/rpc/env.ts'
+import { evictEverything, patchCaches } from './cache.ts'
+import { identity, isolate, patchClockAndFetch, setConditions } from './isolate.ts'
+import { harnessed, realStub } from './namespaces.ts'
+import { harnessedClass } from './objects.ts'
+import type { Command, Meter } from './protocol.ts'
+
+export * from 'shoal:worker'
+
+export const Shield = harnessedClass(product.Shield)
+export const Directory = harnessedClass(product.Directory)
+export const PurgeLog = harnessedClass(product.PurgeLog)
+
+patchClockAndFetch()
+patchCaches()
+
+const cf = {
+  colo: identity.colo,
+  latitude: `${identity.place.latitude}`,
+  longitude: `${identity.place.longitude}`,
+}
+let bindings: Env | undefined
+
+function bindingsFor(env: Env): Env {
+  bindings ??= harnessed(env, identity.place)
+  return bindings
+}
+
+/** Carries out a command in this isolate. */
+export class Switches extends WorkerEntrypoint<Env> {
+  obey(command: Command): Meter {
+    const isMeant = !('colo' in command) || command.colo === identity.colo
+    if (command.kind === 'set') setConditions(command.conditions)
+    if (command.kind === 'evict' && isMeant) evictEverything()
+    // The product starts a new edge for new bindings, as a new isolate would.
+    if (command.kind === 'restart-edge' && isMeant) bindings = undefined
+    return isolate.meter
+  }
+}
+
+/** The isolate behind Miniflare's own port passes commands to all the others. */
+async function broadcast(request: Request, env: Env): Promise<Response> {
+  // A web page cannot send this type to another site unasked.
+  if (request.headers.get('content-type') !== 'application/json') return new Response(null, { status: 415 })
+  const command = await request.json<Command>()
+  if (command.kind === 'crash') await realStub(env, command.object).crash?.().catch(ignore)
+  const isolates = Object.entries(env).filter(([name]) => name.startsWith('ISOLATE_'))
+  const meters = isolates.map(async ([name, switches]: [string, Service<Switches>]) => [
+    name.slice('ISOLATE_'.length),
+    await switches.obey(command),
+  ])
+  return Response.json(Object.fromEntries(await Promise.all(meters)))
+}
+
+export default {
+  fetch(request, env, context) {
+    if (identity.colo === '') return broadcast(request, env)
+    const { publicUrl, directUrls } = isolate.conditions
+    const { url } = request
+    const path = url.indexOf('/', 8)
+    // Shadowing two properties costs a benchmark far less than copying the request.
+    Object.defineProperty(request, 'cf', { value: cf })
+    if (directUrls.includes(url.slice(0, path)))
+      Object.defineProperty(request, 'url', { value: publicUrl + url.slice(path) })
+    return product.default.fetch(request, bindingsFor(env), context)
+  },
+  scheduled: (controller, env, context) => product.default.scheduled(controller, bindingsFor(env), context),
+} satisfies ExportedHandler<Env>

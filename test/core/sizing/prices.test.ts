@@ -1,0 +1,29 @@
+import { expect, test } from 'vitest'
+import { gbSecondsOf, MONTH_MS, monthlyBill, monthlyUsage } from '../../../src/core/sizing/prices.ts'
+
+test('usage within the included amounts costs the subscription alone', () => {
+  expect(monthlyBill({ workerRequests: 10e6, bytesStored: 5e9 }).total).toBe(5)
+})
+
+test('each meter is charged past its included amount', () => {
+  const bill = monthlyBill({
+    workerRequests: 110e6,
+    cpuMs: 130e6,
+    durableRequests: 21e6,
+    durableGbSeconds: 2.4e6,
+    rowsRead: 26e9,
+    rowsWritten: 57e6,
+    bytesStored: 25e9,
+  })
+  expect(bill.items.map((item) => item.dollars)).toEqual([30, 2, 3, 25, 1, 7, 4])
+  expect(bill.total).toBe(77)
+})
+
+test('counts scale to a month, and bytes stored do not', () => {
+  const usage = monthlyUsage({ rowsWritten: 10, bytesStored: 7 }, 86_400_000)
+  expect(usage).toMatchObject({ rowsWritten: 300, bytesStored: 7, cpuMs: 0 })
+})
+
+test('an object that never sleeps uses 331,776 GB-s a month', () => {
+  expect(gbSecondsOf(MONTH_MS)).toBeCloseTo(331_776)
+})
