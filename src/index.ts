@@ -3,10 +3,10 @@ import { parseSettings } from './core/settings/settings.ts'
 import { handleAdmin } from './runtime/admin/app.ts'
 import { withoutToken } from './runtime/admin/token.ts'
 import { Edge } from './runtime/edge/edge.ts'
-import { siteOf } from './runtime/edge/supplier.ts'
+import { dataCentreOf } from './runtime/edge/edge-tier.ts'
 import type { Env } from './runtime/rpc/env.ts'
 import { runScheduled } from './runtime/scheduler/scheduled.ts'
-import type { Context } from './runtime/tier/ask.ts'
+import type { Context } from './runtime/tier/request.ts'
 
 export type { SettingsInput as ShoalSettings } from './core/settings/schema.ts'
 export { Control } from './runtime/control/control.ts'
@@ -21,7 +21,7 @@ const edges = new WeakMap<Env, Edge>()
 function edgeFor(request: Request, env: Env): Edge {
   const known = edges.get(env)
   if (known) return known
-  const edge = new Edge(env, siteOf(request))
+  const edge = new Edge(env, dataCentreOf(request))
   edges.set(env, edge)
   return edge
 }
@@ -38,20 +38,20 @@ function isAdmin(url: string, prefix: string): boolean {
 export const shoal = {
   fetch(request: Request, env: Env, context: Context): Promise<Response> {
     const edge = edgeFor(request, env)
-    const { parts, supplier, exchange } = edge
+    const { parts, edgeTier, exchange } = edge
     const { view, links } = parts
     if (!isAdmin(request.url, view.settings.admin.prefix)) {
       if (!request.headers.has('authorization')) return edge.handle(request, context)
       return withoutToken(request, env.SHOAL_ADMIN_TOKEN).then((safe) => edge.handle(safe, context))
     }
-    const { colo } = siteOf(request)
+    const { colo } = dataCentreOf(request)
     const deployment = {
       env,
       context,
       view,
       links,
       colo,
-      store: supplier.store,
+      store: edgeTier.store,
       count: parts.reporter.count,
       exchange: () => exchange.now(context),
     }

@@ -7,7 +7,7 @@ import { questionsOfAMiss, stock, untilServedBy } from './rumours.ts'
 // With no root to go through, a copy is found by the scheme or not at all.
 const site = useSite({ cooperation: { viaRoot: false } }, edgesAt('AMS', 'WAW', 'SJC', 'NRT'))
 
-/** News of earlier objects may still be travelling, and can only add to the calls. */
+/** LogUpdate of earlier objects may still be travelling, and can only add to the calls. */
 function questions() {
   return eventually(() => questionsOfAMiss(site, 'WAW'))
 }

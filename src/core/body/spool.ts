@@ -1,8 +1,8 @@
 import { withDeadline, within } from '../util/async.ts'
 import { concat } from '../util/bytes.ts'
 import { MiB } from '../util/units.ts'
+import type { Body, BodyStream } from './body.ts'
 import type { Budget } from './budget.ts'
-import type { Body, Source } from './source.ts'
 
 export interface SpoolLimits {
   /** Past this many bytes the body is passed on without being kept. */
@@ -37,7 +37,7 @@ const LEAD_PATIENCE_MS = 5000
 export class Spool {
   /** The whole body, or why it was not kept. It never rejects. */
   kept: Promise<Uint8Array | Loss>
-  readonly #source: Source
+  readonly #source: BodyStream
   readonly #limits: SpoolLimits
   readonly #owner = Symbol()
   readonly #readers = new Set<Reader>()
@@ -51,7 +51,7 @@ export class Spool {
   #pulling: Promise<void> | undefined
   #moved = Promise.withResolvers<true>()
 
-  constructor(source: Source, limits: SpoolLimits) {
+  constructor(source: BodyStream, limits: SpoolLimits) {
     this.#source = source
     this.#limits = limits
     this.kept = this.#keep()

@@ -44,14 +44,14 @@ function parseTargeted(value: string | undefined): Directives | undefined {
   return directives.size > 0 ? directives : undefined
 }
 
-export interface Instructions {
+export interface ResponseDirectives {
   directives: Directives
   /** Absent when CDN-Cache-Control is in force, since that overrides Expires too. */
   expires?: string
 }
 
 /** What a reply tells a CDN to do. */
-export function instructionsOf(headers: HeaderList): Instructions {
+export function responseDirectivesOf(headers: HeaderList): ResponseDirectives {
   const forCdns = headerOf(headers, 'cdn-cache-control')
   const targeted = parseTargeted(forCdns)
   const general = targeted ?? parseCacheControl(headerOf(headers, 'cache-control'))

@@ -1,4 +1,4 @@
-import { durationOf, type Instructions, parseSeconds } from './cache-control.ts'
+import { durationOf, parseSeconds, type ResponseDirectives } from './cache-control.ts'
 import type { Freshness, Head } from './copy.ts'
 import { parseHttpDate } from './date.ts'
 import { headerOf, splitList } from './headers.ts'
@@ -33,18 +33,21 @@ const NEGATIVE_STATUSES = new Set([404, 410])
 const OVERRIDABLE_STATUSES = new Set([200, 203, 204])
 
 /** Whether a status may be stored without the origin giving it a lifetime (RFC 9111, 3). */
-export function allowsHeuristics(status: number, { directives }: Instructions): boolean {
+export function allowsHeuristics(status: number, { directives }: ResponseDirectives): boolean {
   return HEURISTIC_STATUSES.has(status) || directives.has('public')
 }
 
-export function explicitLifetime({ directives, expires }: Instructions, date: number): number | undefined {
+export function explicitLifetime(
+  { directives, expires }: ResponseDirectives,
+  date: number,
+): number | undefined {
   const maxAge = durationOf(directives, 's-maxage') ?? durationOf(directives, 'max-age')
   if (maxAge !== undefined || expires === undefined) return maxAge
   return Math.max(0, (parseHttpDate(expires, date) ?? 0) - date)
 }
 
 /** A page or a download that a cookie unlocked often has a Last-Modified, and no word on caching. */
-function mayBePersonal(head: Head, { directives }: Instructions, fetch: Fetch): boolean {
+function mayBePersonal(head: Head, { directives }: ResponseDirectives, fetch: Fetch): boolean {
   if (!fetch.withCookie || directives.has('public')) return false
   return !ASSET_TYPES.test(headerOf(head.headers, 'content-type') ?? '')
 }
@@ -60,17 +63,17 @@ function heuristicLifetime(head: Head, date: number, fetch: Fetch, policy: Lifet
 
 function lifetimeOf(
   head: Head,
-  told: Instructions,
+  response: ResponseDirectives,
   date: number,
   fetch: Fetch,
   policy: LifetimePolicy,
 ): number {
-  if (told.directives.has('no-cache')) return 0
-  const explicit = explicitLifetime(told, date)
+  if (response.directives.has('no-cache')) return 0
+  const explicit = explicitLifetime(response, date)
   const given = OVERRIDABLE_STATUSES.has(head.status)
     ? (policy.ttl ?? explicit ?? policy.defaultTtl)
     : explicit
-  const mayGuess = allowsHeuristics(head.status, told) && !mayBePersonal(head, told, fetch)
+  const mayGuess = allowsHeuristics(head.status, response) && !mayBePersonal(head, response, fetch)
   return given ?? (mayGuess ? heuristicLifetime(head, date, fetch, policy) : 0)
 }
 
@@ -81,10 +84,15 @@ function initialAge(head: Head, date: number, fetch: Fetch): number {
   return Math.max(apparent, stated + fetch.receivedAt - fetch.sentAt)
 }
 
-export function freshnessOf(head: Head, told: Instructions, fetch: Fetch, policy: LifetimePolicy): Freshness {
-  const { directives } = told
+export function freshnessOf(
+  head: Head,
+  response: ResponseDirectives,
+  fetch: Fetch,
+  policy: LifetimePolicy,
+): Freshness {
+  const { directives } = response
   const date = parseHttpDate(headerOf(head.headers, 'date'), fetch.receivedAt) ?? fetch.receivedAt
-  const lifetime = lifetimeOf(head, told, date, fetch, policy)
+  const lifetime = lifetimeOf(head, response, date, fetch, policy)
   const forbidden = ['no-cache', 'must-revalidate', 'proxy-revalidate'].some((name) => directives.has(name))
   // s-maxage forbids stale use as well, but an origin that adds a stale window to it means that window.
   const neverStale = forbidden || directives.has('s-maxage')

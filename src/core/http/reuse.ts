@@ -4,7 +4,7 @@ import type { HeaderReader } from './headers.ts'
 import { variantOf } from './vary.ts'
 
 /** What a request asks of a stored reply, in milliseconds (RFC 9111, 5.2.1). */
-export interface Wishes {
+export interface RequestDirectives {
   maxAge?: number
   minFresh?: number
   maxStale?: number
@@ -14,7 +14,7 @@ export interface Wishes {
 }
 
 /** What the purge log says of a copy. */
-export type Standing =
+export type PurgeState =
   | { kind: 'clean' }
   | { kind: 'soft'; at: number } // expired early, at this time
   | { kind: 'unknown' } // the log no longer reaches back to it
@@ -22,19 +22,19 @@ export type Standing =
 
 export type Use = 'fresh' | 'stale-while-revalidate' | 'max-stale' | 'revalidate'
 
-export const NO_WISHES: Wishes = {}
+export const NO_REQUEST_DIRECTIVES: RequestDirectives = {}
 
 /** Reloads are honoured only on request, since they let any client put load on the origin. */
-export function wishesOf(directives: Directives, honorReload: boolean): Wishes {
-  if (directives.size === 0) return NO_WISHES
-  const wishes: Wishes = {
+export function requestDirectivesOf(directives: Directives, honorReload: boolean): RequestDirectives {
+  if (directives.size === 0) return NO_REQUEST_DIRECTIVES
+  const always: RequestDirectives = {
     onlyIfCached: directives.has('only-if-cached'),
     maxStale:
       directives.get('max-stale') === '' ? Number.MAX_SAFE_INTEGER : durationOf(directives, 'max-stale'),
   }
-  if (!honorReload) return wishes
+  if (!honorReload) return always
   const maxAge = directives.has('no-cache') ? 0 : durationOf(directives, 'max-age')
-  return { ...wishes, maxAge, minFresh: durationOf(directives, 'min-fresh') }
+  return { ...always, maxAge, minFresh: durationOf(directives, 'min-fresh') }
 }
 
 /**
@@ -47,40 +47,41 @@ export function suits(copy: Copy, request: HeaderReader): boolean {
 }
 
 /** Milliseconds of freshness left; negative once stale. */
-export function ttlOf(copy: Copy, standing: Standing, now: number): number {
+export function ttlOf(copy: Copy, purgeState: PurgeState, now: number): number {
   const left = expiryOf(copy) - now
   // Clocks differ between machines, so a soft purge must not depend on its time having passed.
-  if (standing.kind === 'soft') return Math.min(left, standing.at - now, -1)
+  if (purgeState.kind === 'soft') return Math.min(left, purgeState.at - now, -1)
   return copy.lifetime === 0 ? Math.min(left, -1) : left
 }
 
-function isVouchedFor(standing: Standing): boolean {
-  return standing.kind === 'clean' || standing.kind === 'soft'
+function isKnownUnpurged(purgeState: PurgeState): boolean {
+  return purgeState.kind === 'clean' || purgeState.kind === 'soft'
 }
 
-export function useOf(copy: Copy, standing: Standing, wishes: Wishes, now: number): Use {
-  if (!isVouchedFor(standing)) return 'revalidate'
-  if (wishes.maxAge !== undefined && Math.max(0, now - copy.bornAt) >= wishes.maxAge) return 'revalidate'
-  const ttl = ttlOf(copy, standing, now)
-  if (ttl > (wishes.minFresh ?? 0)) return 'fresh'
-  if (wishes.noStale || wishes.minFresh !== undefined) return 'revalidate'
+export function useOf(copy: Copy, purgeState: PurgeState, directives: RequestDirectives, now: number): Use {
+  if (!isKnownUnpurged(purgeState)) return 'revalidate'
+  if (directives.maxAge !== undefined && Math.max(0, now - copy.bornAt) >= directives.maxAge)
+    return 'revalidate'
+  const ttl = ttlOf(copy, purgeState, now)
+  if (ttl > (directives.minFresh ?? 0)) return 'fresh'
+  if (directives.noStale || directives.minFresh !== undefined) return 'revalidate'
   // A client that limits the age wants nothing stale, unless it says how stale (RFC 9111, 5.2.1.1).
-  if (wishes.maxAge !== undefined && wishes.maxStale === undefined) return 'revalidate'
+  if (directives.maxAge !== undefined && directives.maxStale === undefined) return 'revalidate'
   if (-ttl < copy.staleWhileRevalidate) return 'stale-while-revalidate'
-  const tolerated = standing.kind === 'clean' && !copy.neverStale && copy.lifetime > 0
-  return tolerated && -ttl < (wishes.maxStale ?? 0) ? 'max-stale' : 'revalidate'
+  const tolerated = purgeState.kind === 'clean' && !copy.neverStale && copy.lifetime > 0
+  return tolerated && -ttl < (directives.maxStale ?? 0) ? 'max-stale' : 'revalidate'
 }
 
-export type Trouble = 'error' | 'unreachable'
+export type OriginError = 'error' | 'unreachable'
 
 /** On Cloudflare an origin that cannot be reached shows as a 52x or 530, not as an exception. */
-export function troubleOf(status: number): Trouble | undefined {
+export function originErrorOf(status: number): OriginError | undefined {
   if ((status >= 520 && status <= 527) || status === 530) return 'unreachable'
   return [500, 502, 503, 504].includes(status) ? 'error' : undefined
 }
 
 /** Whether a copy may stand in for an origin in trouble (RFC 5861, 4; RFC 9111, 4.2.4). */
-export function canStandIn(copy: Copy, standing: Standing, trouble: Trouble, now: number): boolean {
-  const window = trouble === 'error' ? copy.staleIfError : copy.staleIfUnreachable
-  return isVouchedFor(standing) && -ttlOf(copy, standing, now) < window
+export function canServeStale(copy: Copy, purgeState: PurgeState, error: OriginError, now: number): boolean {
+  const window = error === 'error' ? copy.staleIfError : copy.staleIfUnreachable
+  return isKnownUnpurged(purgeState) && -ttlOf(copy, purgeState, now) < window
 }

@@ -5,7 +5,7 @@ const REMEMBERED_PUSHES = 4096
 /** Below this share of pushed bytes being used, a shield asks for less. */
 const WORTHWHILE_SHARE = 0.2
 /** It never asks for nothing, or it could not learn that pushes have become useful again. */
-const LEAST_APPETITE = 1 / 16
+const LEAST_SHARE = 1 / 16
 const OBJECTS_TO_JUDGE = 32
 const KEPT_EACH_ROUND = 0.98
 
@@ -29,10 +29,11 @@ export class PushLedger {
     this.#totals = totals
   }
 
-  get appetite(): number {
+  /** The share of the pushes on offer that this shield asks for. */
+  get wantedShare(): number {
     const { objects, bytes, usedBytes } = this.#totals
     if (objects < OBJECTS_TO_JUDGE) return 1
-    return Math.max(LEAST_APPETITE, Math.min(1, usedBytes / bytes / WORTHWHILE_SHARE))
+    return Math.max(LEAST_SHARE, Math.min(1, usedBytes / bytes / WORTHWHILE_SHARE))
   }
 
   pushed(id: number, size: number): void {

@@ -10,7 +10,7 @@ import { hashName, rehash } from '../util/hash.ts'
 import { MiB } from '../util/units.ts'
 
 /** What one shield knows of an object that some node's readers asked for since the last round. */
-export interface Sighting {
+export interface SurveyEntry {
   id: number
   /** Requests from the node's own readers in the window. */
   demand: number
@@ -32,7 +32,7 @@ export interface Survey {
   node: string
   /** The share of what it could be sent that the shield wants, above 0 and at most 1. */
   appetite: number
-  sightings: Sighting[]
+  sightings: SurveyEntry[]
 }
 
 export type PushReason = 'popular' | 'shared' | 'update'
@@ -67,8 +67,8 @@ const REFRESH_REQUESTS = 16
 const REFRESH_HORIZON_MS = ROUND_INTERVAL_MS * 1.25
 
 type Pull = Extract<Order, { kind: 'pull' }>
-type Held = NonNullable<Sighting['copy']>
-type Place = ShieldNode & Omit<Sighting, 'id'> & Pick<Survey, 'appetite'>
+type Held = NonNullable<SurveyEntry['copy']>
+type Place = ShieldNode & Omit<SurveyEntry, 'id'> & Pick<Survey, 'appetite'>
 
 function sumDemand(places: readonly Place[]): number {
   return places.reduce((sum, place) => sum + place.demand, 0)
@@ -169,7 +169,7 @@ export function planPush(surveys: Survey[], settings: Settings, limits: RoundLim
       ? [
           {
             node: { ...node, appetite: survey.appetite },
-            seen: new Map(survey.sightings.map((sighting) => [sighting.id, sighting])),
+            seen: new Map(survey.sightings.map((entry) => [entry.id, entry])),
           },
         ]
       : []

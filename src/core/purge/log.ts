@@ -1,4 +1,4 @@
-import type { Standing } from '../http/reuse.ts'
+import type { PurgeState } from '../http/reuse.ts'
 import { KiB, MiB } from '../util/units.ts'
 import { isByTag, prefixLengthOf, type Selector, selectorsOf } from './selectors.ts'
 
@@ -31,7 +31,7 @@ export interface Stamped {
   seq: number
 }
 
-const CLEAN: Standing = { kind: 'clean' }
+const CLEAN: PurgeState = { kind: 'clean' }
 
 /** The purge log, or a replica of its tail. A purge replaces earlier ones that it covers word for word. */
 export class PurgeLog {
@@ -107,7 +107,7 @@ export class PurgeLog {
     return { floor, seq: this.#seq, purges: purges.reverse() }
   }
 
-  standingOf(copy: Stamped): Standing {
+  purgeStateOf(copy: Stamped): PurgeState {
     if (copy.seq >= this.#seq) return CLEAN
     let softAt = Number.POSITIVE_INFINITY
     for (const selector of selectorsOf(copy.url, copy.tags, this.#prefixLengths.keys())) {
@@ -121,12 +121,14 @@ export class PurgeLog {
 
   /** A copy that no purge concerns is stamped afresh: later checks are free, and a shorter log can vouch for it. */
   restamped<Copy extends Stamped>(copy: Copy): Copy {
-    return copy.seq < this.#seq && this.standingOf(copy).kind === 'clean' ? { ...copy, seq: this.#seq } : copy
+    return copy.seq < this.#seq && this.purgeStateOf(copy).kind === 'clean'
+      ? { ...copy, seq: this.#seq }
+      : copy
   }
 
   /** Whether a fetch that began at `seq`, and whose tags are not known yet, may have been purged. */
   mayConcern(url: string, seq: number): boolean {
-    return this.#lastByTag > seq || this.standingOf({ url, tags: [], seq }).kind !== 'clean'
+    return this.#lastByTag > seq || this.purgeStateOf({ url, tags: [], seq }).kind !== 'clean'
   }
 
   #isInForce(purge: Purge): boolean {

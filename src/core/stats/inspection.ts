@@ -1,6 +1,6 @@
 import type { Copy } from '../http/copy.ts'
 import { wholeKeyOf } from '../http/key.ts'
-import { type Standing, ttlOf } from '../http/reuse.ts'
+import { type PurgeState, ttlOf } from '../http/reuse.ts'
 import type { InspectedCopy } from './status.ts'
 
 const MOST_SHOWN = 100
@@ -13,7 +13,7 @@ export function shownCopies(copies: Copy[]): Copy[] {
 }
 
 /** What an operator is shown of a stored copy. */
-export function inspectCopy(copy: Copy, standing: Standing, now: number): InspectedCopy {
+export function inspectCopy(copy: Copy, standing: PurgeState, now: number): InspectedCopy {
   const { status, size, slice, vary, variant, tags, bodyId, lifetime } = copy
   const times = { lifetime, age: now - copy.bornAt, ttl: ttlOf(copy, standing, now) }
   return { status, size, slice, vary, variant, tags, bodyId, ...times, standing: standing.kind }

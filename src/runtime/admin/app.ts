@@ -29,7 +29,7 @@ function pathBelowPrefix(request: Request, { env }: { env?: Deployment } = {}): 
   return new URL(request.url).pathname.slice((env?.view.settings.admin.prefix.length ?? 1) - 1)
 }
 
-function siteOf({ req }: Context<Admin>): URL {
+function calledUrlOf({ req }: Context<Admin>): URL {
   return new URL(req.url)
 }
 
@@ -75,14 +75,14 @@ app.get('/stats', async (c) => Response.json(summarise(await takeCensus(c.env)))
 app.get('/metrics', async (c) =>
   c.body(metricsOf(await takeCensus(c.env)), 200, { 'content-type': METRICS_TYPE }),
 )
-app.get('/inspect', async (c) => Response.json(await inspect(c.req.query('url'), c.env, siteOf(c))))
+app.get('/inspect', async (c) => Response.json(await inspect(c.req.query('url'), c.env, calledUrlOf(c))))
 app.get('/sizing', async (c) => Response.json(await adviseOnSize(c.env)))
-app.post('/check', async (c) => Response.json(await runChecks(c.env, siteOf(c))))
-app.post('/purge', async (c) => Response.json(await purge(await readTable(c.req.raw), c.env, siteOf(c))))
-app.post('/push', async (c) => Response.json(await push(await readTable(c.req.raw), c.env, siteOf(c))))
+app.post('/check', async (c) => Response.json(await runChecks(c.env, calledUrlOf(c))))
+app.post('/purge', async (c) => Response.json(await purge(await readTable(c.req.raw), c.env, calledUrlOf(c))))
+app.post('/push', async (c) => Response.json(await push(await readTable(c.req.raw), c.env, calledUrlOf(c))))
 app.get('/sitemap', async (c) => {
   await c.env.exchange()
-  return Response.json(await readSitemap('url', c.req.query('url'), c.env, siteOf(c)))
+  return Response.json(await readSitemap('url', c.req.query('url'), c.env, calledUrlOf(c)))
 })
 app.get('/settings', async (c) => Response.json(await showSettings(c.env)))
 app.patch('/settings', async (c) => Response.json(await changeSettings(await readTable(c.req.raw), c.env)))

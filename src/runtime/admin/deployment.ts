@@ -2,8 +2,8 @@ import type { Count } from '../../core/stats/counters.ts'
 import type { Env } from '../rpc/env.ts'
 import type { Links } from '../rpc/links.ts'
 import type { View } from '../rpc/view.ts'
-import type { Context } from '../tier/ask.ts'
-import type { Store } from '../tier/surroundings.ts'
+import type { Store } from '../tier/ports.ts'
+import type { Context } from '../tier/request.ts'
 
 /** What the admin routes reach, from the edge that serves them. */
 export interface Deployment {

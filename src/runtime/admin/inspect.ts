@@ -1,12 +1,12 @@
 import { LIMITS } from '../../core/api/limits.ts'
 import type { Whereabouts } from '../../core/api/replies.ts'
-import { discard } from '../../core/body/source.ts'
+import { discard } from '../../core/body/body.ts'
 import { idOf } from '../../core/http/key.ts'
-import { NO_WISHES } from '../../core/http/reuse.ts'
+import { NO_REQUEST_DIRECTIVES } from '../../core/http/reuse.ts'
 import { type Route, routeFor } from '../../core/settings/rules.ts'
 import { inspectCopy } from '../../core/stats/inspection.ts'
 import type { InspectedCopy } from '../../core/stats/status.ts'
-import { ownAsk } from '../tier/ask.ts'
+import { backgroundRequest } from '../tier/request.ts'
 import { read } from './census.ts'
 import type { Deployment } from './deployment.ts'
 import { textOf } from './input.ts'
@@ -20,9 +20,9 @@ const NO_ROUTE = {
 
 /** The Cache API cannot be listed, so this is only the copy for a request with no headers. */
 async function edgeCopies(route: Route, { store, view }: Deployment): Promise<InspectedCopy[]> {
-  const { held } = await store.find(ownAsk(route, view.log.seq, NO_WISHES))
+  const { held } = await store.find(backgroundRequest(route, view.log.seq, NO_REQUEST_DIRECTIVES))
   discard(held?.body)
-  return held ? [inspectCopy(held.copy, view.log.standingOf(held.copy), Date.now())] : []
+  return held ? [inspectCopy(held.copy, view.log.purgeStateOf(held.copy), Date.now())] : []
 }
 
 async function inspectNode(

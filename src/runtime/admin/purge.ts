@@ -16,11 +16,11 @@ export async function appendToLog(
   soft: boolean,
 ): Promise<number> {
   const askedAt = Date.now()
-  const news = await links.call(links.purgeLog(), LOG_TIMEOUT_MS, (log, cursor) =>
+  const update = await links.call(links.purgeLog(), LOG_TIMEOUT_MS, (log, cursor) =>
     log.append(cursor, selectors, soft, 'edge'),
   )
-  view.absorb(news, askedAt)
-  return news.purges.seq
+  view.absorb(update, askedAt)
+  return update.purges.seq
 }
 
 export async function purge(body: Table, deployment: Deployment, site: URL): Promise<Purged> {

@@ -5,7 +5,7 @@ import { Ledger, type Tally } from '../../core/stats/ledger.ts'
 import { Checkpoints } from '../durable/checkpoints.ts'
 import { Database } from '../durable/database.ts'
 import { Upkeep } from '../durable/upkeep.ts'
-import { type Cursor, checkProtocol, type News, type Overrides, type PurgeLogApi } from '../rpc/api.ts'
+import { type Cursor, checkProtocol, type LogUpdate, type Overrides, type PurgeLogApi } from '../rpc/api.ts'
 import type { Env } from '../rpc/env.ts'
 
 const LOG_FORMAT = 1
@@ -34,9 +34,9 @@ export class PurgeLogObject extends DurableObject<Env> implements PurgeLogApi {
     })
   }
 
-  async read(cursor: Cursor, reader: 'edge' | 'shield'): Promise<News> {
+  async read(cursor: Cursor, reader: 'edge' | 'shield'): Promise<LogUpdate> {
     this.#called(cursor)
-    return this.#newsFor(cursor, reader)
+    return this.#updateFor(cursor, reader)
   }
 
   async append(
@@ -44,7 +44,7 @@ export class PurgeLogObject extends DurableObject<Env> implements PurgeLogApi {
     selectors: Selector[],
     soft: boolean,
     reader: 'edge' | 'shield',
-  ): Promise<News> {
+  ): Promise<LogUpdate> {
     this.#called(cursor)
     const draft = this.#log.draft(selectors, soft, Date.now())
     const floor = this.#log.floor
@@ -64,7 +64,7 @@ export class PurgeLogObject extends DurableObject<Env> implements PurgeLogApi {
     }
     this.#upkeep.changed()
     // The runtime holds this reply back until the rows are durable.
-    return this.#newsFor(cursor, reader)
+    return this.#updateFor(cursor, reader)
   }
 
   async announce(cursor: Cursor, overrides: Overrides): Promise<void> {
@@ -88,7 +88,7 @@ export class PurgeLogObject extends DurableObject<Env> implements PurgeLogApi {
     this.#upkeep.called()
   }
 
-  #newsFor(cursor: Cursor, reader: 'edge' | 'shield'): News {
+  #updateFor(cursor: Cursor, reader: 'edge' | 'shield'): LogUpdate {
     return {
       purges: this.#log.since(cursor.seq, reader === 'edge' ? EDGE_LOG : FULL_LOG),
       age: 0,

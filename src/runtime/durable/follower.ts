@@ -1,14 +1,14 @@
 import { within } from '../../core/util/async.ts'
-import type { Cursor, News } from '../rpc/api.ts'
+import type { Cursor, LogUpdate } from '../rpc/api.ts'
 import type { View } from '../rpc/view.ts'
 
 /** Keeps a Durable Object's view up with the purge log. Callers share one read. */
 export class Follower {
   readonly #view: View
-  readonly #read: () => Promise<{ value: News } | undefined>
+  readonly #read: () => Promise<{ value: LogUpdate } | undefined>
   #reading: Promise<boolean> | undefined
 
-  constructor(view: View, read: () => Promise<{ value: News } | undefined>) {
+  constructor(view: View, read: () => Promise<{ value: LogUpdate } | undefined>) {
     this.#view = view
     this.#read = read
   }
@@ -32,10 +32,10 @@ export class Follower {
 
   #readOnce(): Promise<boolean> {
     const askedAt = Date.now()
-    this.#reading ??= this.#read().then((news) => {
+    this.#reading ??= this.#read().then((update) => {
       this.#reading = undefined
-      if (news) this.#view.absorb(news.value, askedAt)
-      return news !== undefined
+      if (update) this.#view.absorb(update.value, askedAt)
+      return update !== undefined
     })
     return this.#reading
   }

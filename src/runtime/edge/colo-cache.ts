@@ -1,11 +1,11 @@
-import { fromStream } from '../../core/body/source.ts'
+import { fromStream } from '../../core/body/body.ts'
 import { COPY_FORMAT, type Copy, expiryOf, usableUntil } from '../../core/http/copy.ts'
 import type { HeaderReader } from '../../core/http/headers.ts'
 import { suits } from '../../core/http/reuse.ts'
 import { variantOf } from '../../core/http/vary.ts'
 import { ignore } from '../../core/util/async.ts'
 import { asciiJson } from '../../core/util/bytes.ts'
-import type { Found } from '../tier/surroundings.ts'
+import type { Found } from '../tier/ports.ts'
 
 const CACHE_NAME = 'shoal'
 const HEAD_HEADER = 'shoal-copy'
@@ -14,12 +14,12 @@ const KEPT_STALE_MS = 86_400_000
 const LONGEST_SECONDS = 365 * 86_400
 
 /** Stands at a URL's own address when its copies vary, and names the headers that choose among them. */
-interface Signpost extends Pick<Copy, 'format' | 'key' | 'vary'> {
+interface VaryMarker extends Pick<Copy, 'format' | 'key' | 'vary'> {
   variant?: undefined
 }
 
 /** On the served host, as Cloudflare asks. The key is compared after each match, so ids may collide. */
-function addressOf(url: string, id: number, variant = ''): string {
+function cacheUrlOf(url: string, id: number, variant = ''): string {
   return `${url.slice(0, url.indexOf('/', 8))}/.shoal/${id.toString(36)}/${variant}`
 }
 
@@ -31,12 +31,12 @@ export class ColoCache {
   #cache: Cache | undefined
 
   async find(url: string, key: string, id: number, request: HeaderReader): Promise<Found> {
-    const first = await this.#match(addressOf(url, id), key)
+    const first = await this.#match(cacheUrlOf(url, id), key)
     if (!first) return {}
     const { vary } = first.head
-    const isSignpost = first.head.variant === undefined
-    if (isSignpost) first.response.body?.cancel().catch(ignore)
-    const entry = isSignpost ? await this.#match(addressOf(url, id, variantOf(vary, request)), key) : first
+    const isMarker = first.head.variant === undefined
+    if (isMarker) first.response.body?.cancel().catch(ignore)
+    const entry = isMarker ? await this.#match(cacheUrlOf(url, id, variantOf(vary, request)), key) : first
     if (entry?.head.variant !== undefined && suits(entry.head, request)) {
       return { vary, held: { copy: entry.head, body: fromStream(entry.response.body) } }
     }
@@ -47,26 +47,26 @@ export class ColoCache {
   async put(id: number, copy: Copy, body: Uint8Array): Promise<void> {
     const keepUntil = Math.max(usableUntil(copy), Math.max(Date.now(), expiryOf(copy)) + KEPT_STALE_MS)
     const seconds = Math.min(LONGEST_SECONDS, Math.ceil((keepUntil - Date.now()) / 1000))
-    await this.#put(addressOf(copy.url, id, copy.variant), copy, body, seconds)
+    await this.#put(cacheUrlOf(copy.url, id, copy.variant), copy, body, seconds)
     if (copy.vary.length === 0) return
-    const signpost: Signpost = { format: copy.format, key: copy.key, vary: copy.vary }
-    await this.#put(addressOf(copy.url, id), signpost, new Uint8Array(1), LONGEST_SECONDS)
+    const marker: VaryMarker = { format: copy.format, key: copy.key, vary: copy.vary }
+    await this.#put(cacheUrlOf(copy.url, id), marker, new Uint8Array(1), LONGEST_SECONDS)
   }
 
   async remove(id: number, copy: Copy): Promise<void> {
-    await this.#use((cache) => cache.delete(addressOf(copy.url, id, copy.variant)))
+    await this.#use((cache) => cache.delete(cacheUrlOf(copy.url, id, copy.variant)))
   }
 
-  async #put(address: string, head: Copy | Signpost, body: Uint8Array, seconds: number): Promise<void> {
+  async #put(address: string, head: Copy | VaryMarker, body: Uint8Array, seconds: number): Promise<void> {
     const headers = { [HEAD_HEADER]: asciiJson(head), 'cache-control': `max-age=${seconds}` }
     await this.#use((cache) => cache.put(address, new Response(body, { headers })))
   }
 
-  #match(address: string, key: string): Promise<{ head: Copy | Signpost; response: Response } | undefined> {
+  #match(address: string, key: string): Promise<{ head: Copy | VaryMarker; response: Response } | undefined> {
     return this.#use(async (cache) => {
       const response = await cache.match(address)
       if (!response) return undefined
-      const head = JSON.parse(response.headers.get(HEAD_HEADER) ?? '{}') as Copy | Signpost
+      const head = JSON.parse(response.headers.get(HEAD_HEADER) ?? '{}') as Copy | VaryMarker
       if (head.format === COPY_FORMAT && head.key === key) return { head, response }
       await response.body?.cancel()
       return undefined

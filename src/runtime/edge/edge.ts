@@ -1,9 +1,9 @@
-import { metered } from '../../core/body/source.ts'
+import { metered } from '../../core/body/body.ts'
 import { parseCacheControl } from '../../core/http/cache-control.ts'
 import { edgeName, type Hop } from '../../core/http/cache-status.ts'
 import { hasLooped } from '../../core/http/forwarding.ts'
 import { idOf, keyOf } from '../../core/http/key.ts'
-import { wishesOf } from '../../core/http/reuse.ts'
+import { requestDirectivesOf } from '../../core/http/reuse.ts'
 import { EDGE_LOG } from '../../core/purge/log.ts'
 import { type NoRoute, type Route, routeFor } from '../../core/settings/rules.ts'
 import { BoundedMap } from '../../core/util/bounded-map.ts'
@@ -12,8 +12,9 @@ import type { Env } from '../rpc/env.ts'
 import { Links } from '../rpc/links.ts'
 import { Notifier } from '../rpc/notifier.ts'
 import { View } from '../rpc/view.ts'
-import type { Ask, Context } from '../tier/ask.ts'
+import type { CacheRequest, Context } from '../tier/request.ts'
 import { type Answer, refusal } from './answer.ts'
+import { type DataCentre, EdgeTier } from './edge-tier.ts'
 import { Exchange } from './exchange.ts'
 import { invalidate } from './invalidate.ts'
 import { Lookup } from './lookup.ts'
@@ -25,7 +26,6 @@ import { Reporter } from './reporter.ts'
 import { entityOf, fit, toResponse } from './respond.ts'
 import { bypassReason } from './screening.ts'
 import { SharedHeaders } from './shared-headers.ts'
-import { type Site, Supplier } from './supplier.ts'
 
 const REMEMBERED_ROUTES = 4096
 const LONGEST_REMEMBERED_URL = 512
@@ -36,16 +36,16 @@ type Located = Route & { id: number }
 export class Edge {
   readonly parts: Parts
   readonly exchange: Exchange
-  readonly supplier: Supplier
+  readonly edgeTier: EdgeTier
   readonly #routes = new BoundedMap<string, Located>(REMEMBERED_ROUTES)
 
-  constructor(env: Env, site: Site) {
+  constructor(env: Env, dataCentre: DataCentre) {
     const view = new View(env.SHOAL, EDGE_LOG)
-    const reporter = new Reporter(site.colo, env.SHOAL_ANALYTICS)
+    const reporter = new Reporter(dataCentre.colo, env.SHOAL_ANALYTICS)
     const links = new Links(env, view, reporter.count)
     const memory = new Memory(view.settings)
     this.parts = {
-      name: edgeName(site.colo),
+      name: edgeName(dataCentre.colo),
       env,
       view,
       links,
@@ -53,12 +53,12 @@ export class Edge {
       reporter,
       memory,
     }
-    const supplier = new Supplier(this.parts, site)
-    this.supplier = supplier
+    const edgeTier = new EdgeTier(this.parts, dataCentre)
+    this.edgeTier = edgeTier
     this.exchange = new Exchange({
       ...this.parts,
-      node: () => supplier.home() ?? view.settings.topology.root,
-      pull: (offers) => supplier.pull(offers),
+      node: () => edgeTier.home() ?? view.settings.topology.root,
+      pull: (offers) => edgeTier.pull(offers),
     })
     view.onSettings = (settings) => {
       this.#routes.clear()
@@ -69,14 +69,14 @@ export class Edge {
   async handle(request: Request, context: Context): Promise<Response> {
     const startedAt = Date.now()
     const isRead = request.method === 'GET' || request.method === 'HEAD'
-    const vouched =
+    const purgesChecked =
       this.exchange.isCurrent(startedAt) || (isRead && (await this.exchange.makeCurrent(context)))
     const route = this.#locate(request.url)
     let answer: Answer | Response
     if (typeof route === 'string' || hasLooped(request.headers.get('cdn-loop'), route.origin)) {
       answer = this.#refuse(route)
     } else if (isRead) {
-      answer = await this.#read(request, route, vouched, context).catch((error) => {
+      answer = await this.#read(request, route, purgesChecked, context).catch((error) => {
         console.error(`shoal: a lookup failed, so the request goes to the origin: ${messageOf(error)}`)
         return this.#bypass(request, route, 'internal-error')
       })
@@ -85,7 +85,7 @@ export class Edge {
     this.exchange.plan(context, now)
     return answer instanceof Response
       ? answer
-      : this.#send(request, answer, vouched || !isRead, now - startedAt)
+      : this.#send(request, answer, purgesChecked || !isRead, now - startedAt)
   }
 
   #locate(url: string): Located | NoRoute {
@@ -131,27 +131,38 @@ export class Edge {
   async #read(
     request: Request,
     route: Located,
-    vouched: boolean,
+    purgesChecked: boolean,
     context: Context,
   ): Promise<Answer | Response> {
     const { view, notifier, memory } = this.parts
     const directives = parseCacheControl(
       request.headers.get('cache-control') ?? request.headers.get('pragma'),
     )
-    const reason = bypassReason(view.settings, route, request, directives, vouched)
+    const reason = bypassReason(view.settings, route, request, directives, purgesChecked)
     if (reason) return this.#bypass(request, route, reason)
     const writing = notifier.pendingFor(route.url)
     if (writing !== undefined) await writing
     const shared = new SharedHeaders(request.headers, route)
     const key = keyOf(route.url, route.policy, shared)
     const id = key === route.url ? route.id : idOf(key)
-    const wishes = wishesOf(directives, view.settings.http.honorReload)
+    const requested = requestDirectivesOf(directives, view.settings.http.honorReload)
     memory.reference(id, Date.now())
-    const hit = memoryHit(this.parts, request, { id, key, shared, wishes, vouched })
+    const hit = memoryHit(this.parts, request, { id, key, shared, directives: requested, purgesChecked })
     if (hit !== undefined) return hit
     const headers = shared.list
-    const ask: Ask = { url: route.url, key, id, headers, wishes, role: 'home', seq: view.log.seq, vouched }
-    const answer = await new Lookup(this.parts, this.supplier.tier, request, route, context).answer(ask)
+    const cacheRequest: CacheRequest = {
+      url: route.url,
+      key,
+      id,
+      headers,
+      directives: requested,
+      role: 'home',
+      seq: view.log.seq,
+      purgesChecked,
+    }
+    const answer = await new Lookup(this.parts, this.edgeTier.tier, request, route, context).answer(
+      cacheRequest,
+    )
     if (answer) return answer
     const own = await this.#bypass(request, route, 'not-cacheable')
     if (own instanceof Response || own.head.status !== 200) return own
@@ -159,11 +170,11 @@ export class Edge {
     return { ...own, ...(await fit(request, entityOf(own.head, own.body), Date.now())) }
   }
 
-  #send(request: Request, answer: Answer, vouched: boolean, ms: number): Response {
+  #send(request: Request, answer: Answer, purgesChecked: boolean, ms: number): Response {
     const { reporter } = this.parts
     const { head, source, trail, more = [] } = answer
     const own = trail.at(-1)
-    if (!vouched && own) {
+    if (!purgesChecked && own) {
       // A negative ttl still shows that a stored copy is stale.
       if (own.ttl !== undefined || !own.detail) own.detail = 'purges-unchecked'
       reporter.count('purges_unchecked')

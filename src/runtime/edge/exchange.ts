@@ -1,10 +1,10 @@
 import { sleep, within } from '../../core/util/async.ts'
 import type { EdgeReport, Offer } from '../rpc/api.ts'
+import { Outbox } from '../rpc/batches.ts'
 import type { Links } from '../rpc/links.ts'
 import type { Notifier } from '../rpc/notifier.ts'
-import { Outbox } from '../rpc/parcels.ts'
 import type { View } from '../rpc/view.ts'
-import type { Context } from '../tier/ask.ts'
+import type { Context } from '../tier/request.ts'
 import type { Reporter } from './reporter.ts'
 
 /** Background work lasts 30 s past a reply, and the exchange itself needs some of that. */
@@ -94,8 +94,8 @@ export class Exchange {
     await this.#report(context)
     if (!view.isYoungerThan(view.settings.purge.maxLag / 2, startedAt)) {
       const askedAt = Date.now()
-      const news = await links.attempt(links.purgeLog(), (log, cursor) => log.read(cursor, 'edge'))
-      if (news) view.absorb(news.value, askedAt)
+      const update = await links.attempt(links.purgeLog(), (log, cursor) => log.read(cursor, 'edge'))
+      if (update) view.absorb(update.value, askedAt)
     }
     this.#failed = !this.isCurrent(startedAt)
   }
@@ -111,13 +111,13 @@ export class Exchange {
     }
     const route = this.#route
     const shield = links.shield(route.node, route.shard)
-    const parcel = this.#outbox.next(() => reporter.take())
+    const batch = this.#outbox.next(() => reporter.take())
     const askedAt = Date.now()
     const answer = await links.attempt(shield, (stub, cursor) =>
-      stub.exchange(cursor, parcel, this.#offeredUpTo.get(shield.name) ?? 0),
+      stub.exchange(cursor, batch, this.#offeredUpTo.get(shield.name) ?? 0),
     )
     if (answer || ++route.attempts === MAX_ATTEMPTS) {
-      this.#outbox.acknowledge(parcel)
+      this.#outbox.acknowledge(batch)
       this.#route = undefined
     }
     if (!answer) return

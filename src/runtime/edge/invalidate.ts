@@ -3,7 +3,7 @@ import { outdatedBy } from '../../core/http/invalidation.ts'
 import { idOf } from '../../core/http/key.ts'
 import { byGroup } from '../../core/purge/selectors.ts'
 import { routeFor } from '../../core/settings/rules.ts'
-import type { Context } from '../tier/ask.ts'
+import type { Context } from '../tier/request.ts'
 import type { Parts } from './parts.ts'
 
 /** Starts the purges that the reply to an unsafe request calls for. The reply does not wait for them. */

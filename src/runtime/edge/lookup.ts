@@ -1,4 +1,4 @@
-import { cut, discard } from '../../core/body/source.ts'
+import { cut, discard } from '../../core/body/body.ts'
 import type { Copy } from '../../core/http/copy.ts'
 import { type HeaderList, headerOf, withHeader } from '../../core/http/headers.ts'
 import {
@@ -11,15 +11,15 @@ import {
 import { ALLOWANCES } from '../../core/settings/allowances.ts'
 import type { Route } from '../../core/settings/rules.ts'
 import { NO_BYTES } from '../../core/util/bytes.ts'
-import { type Ask, type Context, type CopyReply, idFor, type Reply } from '../tier/ask.ts'
 import { hasCredentials } from '../tier/marks.ts'
+import { type CacheRequest, type Context, type CopyReply, idFor, type Reply } from '../tier/request.ts'
 import { ChangedError, fetchPart } from '../tier/resume.ts'
 import type { Tier } from '../tier/tier.ts'
 import { type Answer, originFailure, refusal } from './answer.ts'
 import { accessTo, type Parts } from './parts.ts'
 import { sourceOfReply } from './reporter.ts'
 import { type Entity, entityOf, fit } from './respond.ts'
-import { sliceAsk, slicedEntity } from './slices.ts'
+import { slicedEntity, sliceRequest } from './slices.ts'
 
 type PrivateReply = Extract<Reply, { kind: 'private' }>
 
@@ -59,18 +59,23 @@ export class Lookup {
   }
 
   /** Undefined if the client's own request has to go to the origin. */
-  async answer(ask: Ask): Promise<Answer | undefined> {
+  async answer(cacheRequest: CacheRequest): Promise<Answer | undefined> {
     const request = this.#request
     // For a reply that will not be stored, the origin can save itself the body.
     const isConditional = request.headers.has('if-none-match') || request.headers.has('if-modified-since')
-    const needsNoBody = request.method === 'HEAD' || (isConditional && hasCredentials(ask))
-    if (needsNoBody && this.#tier.isKnownUncacheable(ask)) return undefined
+    const needsNoBody = request.method === 'HEAD' || (isConditional && hasCredentials(cacheRequest))
+    if (needsNoBody && this.#tier.isKnownUncacheable(cacheRequest)) return undefined
     const spec = request.method === 'GET' ? parseRange(request.headers.get('range')) : undefined
-    const slice = (only: boolean): Ask =>
-      sliceAsk(ask, spec && 'first' in spec ? spec.first : 0, this.#parts.view.settings.http.sliceSize, only)
-    let reply = await this.#serve(spec ? slice(false) : ask)
+    const slice = (only: boolean): CacheRequest =>
+      sliceRequest(
+        cacheRequest,
+        spec && 'first' in spec ? spec.first : 0,
+        this.#parts.view.settings.http.sliceSize,
+        only,
+      )
+    let reply = await this.#serve(spec ? slice(false) : cacheRequest)
     if (!spec && reply.kind === 'pass' && reply.mark === 'sliced') reply = await this.#serve(slice(true))
-    if (reply.kind === 'copy') return this.#fromCopy(ask, reply)
+    if (reply.kind === 'copy') return this.#fromCopy(cacheRequest, reply)
     if (reply.kind === 'private') return this.#fromPrivate(spec, reply)
     if (reply.kind === 'failure') return originFailure(reply.timedOut, reply.trail)
     return reply.kind === 'absent'
@@ -78,24 +83,24 @@ export class Lookup {
       : undefined
   }
 
-  async #serve(ask: Ask): Promise<Reply> {
+  async #serve(cacheRequest: CacheRequest): Promise<Reply> {
     const { reporter, memory } = this.#parts
-    if (ask.slice) memory.reference(ask.id, Date.now())
-    const reply = await this.#tier.serve(ask, this.#context)
+    if (cacheRequest.slice) memory.reference(cacheRequest.id, Date.now())
+    const reply = await this.#tier.serve(cacheRequest, this.#context)
     const [first] = reply.trail
     if (reply.kind === 'copy' && reply.trail.length === 1 && (!first?.fwd || first.collapsed)) {
-      reporter.hit(idFor(reply.copy, ask), reply.copy.size ?? 0, ask.url)
+      reporter.hit(idFor(reply.copy, cacheRequest), reply.copy.size ?? 0, cacheRequest.url)
     }
     return reply
   }
 
-  async #fromCopy(ask: Ask, reply: CopyReply): Promise<Answer> {
+  async #fromCopy(cacheRequest: CacheRequest, reply: CopyReply): Promise<Answer> {
     const { copy, body = NO_BYTES, trail, personal } = reply
     const now = Date.now()
     const source = sourceOfReply(reply)
     // A reply that came from the origin for this very request keeps the Age that the origin gave it.
     const more: HeaderList = personal ?? [['age', String(ageOf(copy, now))]]
-    const entity = copy.slice ? this.#sliced(ask, { copy, body }) : entityOf(copy, body)
+    const entity = copy.slice ? this.#sliced(cacheRequest, { copy, body }) : entityOf(copy, body)
     return { ...(await fit(this.#request, entity, now)), source, trail, more }
   }
 
@@ -110,17 +115,17 @@ export class Lookup {
     return part
   }
 
-  #sliced(ask: Ask, first: Parameters<typeof slicedEntity>[1]): Entity {
+  #sliced(cacheRequest: CacheRequest, first: Parameters<typeof slicedEntity>[1]): Entity {
     const { view, notifier } = this.#parts
-    return slicedEntity(ask, first, {
+    return slicedEntity(cacheRequest, first, {
       size: view.settings.http.sliceSize,
       allowance: ALLOWANCES[view.settings.plan].slices,
       serve: (slice) => this.#serve(slice),
       fromOrigin: (span) =>
-        fetchPart(accessTo(this.#parts, this.#route), ask, first.copy, span).catch((error) => {
+        fetchPart(accessTo(this.#parts, this.#route), cacheRequest, first.copy, span).catch((error) => {
           // The client's next attempt must not begin with the same outdated slice.
           if (error instanceof ChangedError)
-            notifier.outdate([{ url: ask.url, certain: true }], [], this.#context)
+            notifier.outdate([{ url: cacheRequest.url, certain: true }], [], this.#context)
           throw error
         }),
     })

@@ -1,7 +1,7 @@
 import { decodersFor, varyingOnCoding } from '../../core/http/coding.ts'
 import { hasBody } from '../../core/http/copy.ts'
 import { type HeaderReader, headerOf } from '../../core/http/headers.ts'
-import { ttlOf, useOf, type Wishes } from '../../core/http/reuse.ts'
+import { type RequestDirectives, ttlOf, useOf } from '../../core/http/reuse.ts'
 import type { Answer } from './answer.ts'
 import { ageOf } from './lookup.ts'
 import type { Remembered } from './memory.ts'
@@ -12,8 +12,8 @@ interface Wanted {
   id: number
   key: string
   shared: HeaderReader
-  wishes: Wishes
-  vouched: boolean
+  directives: RequestDirectives
+  purgesChecked: boolean
 }
 
 /** Whether the client gets the stored bytes, all of them and as they are. */
@@ -38,23 +38,23 @@ function plainInit(entry: Remembered, cache: string, age: number, ttl: number): 
 export function memoryHit(
   { memory, view, reporter, name }: Parts,
   request: Request,
-  { id, key, shared, wishes, vouched }: Wanted,
+  { id, key, shared, directives, purgesChecked }: Wanted,
 ): Response | Promise<Answer> | undefined {
   const entry = memory.get(id, key, shared)
   if (!entry) return undefined
   const { copy, body } = entry
   const now = Date.now()
-  const standing = view.log.standingOf(copy)
-  if (useOf(copy, standing, wishes, now) !== 'fresh') return undefined
+  const purgeState = view.log.purgeStateOf(copy)
+  if (useOf(copy, purgeState, directives, now) !== 'fresh') return undefined
   // The next hit need not look through the log again.
   copy.seq = Math.max(copy.seq, view.log.seq)
   reporter.hit(id, body.length, copy.url)
-  const [age, ttl] = [ageOf(copy, now), ttlOf(copy, standing, now)]
-  if (vouched && isPlain(request, entry)) {
+  const [age, ttl] = [ageOf(copy, now), ttlOf(copy, purgeState, now)]
+  if (purgesChecked && isPlain(request, entry)) {
     reporter.served(copy.url, 'memory', copy.status, body.length, 0)
     return new Response(body, plainInit(entry, name, age, ttl))
   }
-  const trail = [{ cache: name, ttl, detail: vouched ? 'memory' : undefined }]
+  const trail = [{ cache: name, ttl, detail: purgesChecked ? 'memory' : undefined }]
   return Promise.resolve(fit(request, entityOf(copy, body), now)).then((fitted) => {
     return { ...fitted, source: 'memory', trail, more: [['age', String(age)]] }
   })

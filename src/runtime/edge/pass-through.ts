@@ -1,4 +1,4 @@
-import { fromStream } from '../../core/body/source.ts'
+import { fromStream } from '../../core/body/body.ts'
 import type { Hop } from '../../core/http/cache-status.ts'
 import { accepts, UPSTREAM_CODING } from '../../core/http/coding.ts'
 import { forwardedHeaders } from '../../core/http/forwarding.ts'

@@ -7,8 +7,8 @@ import {
   type Source,
 } from '../../core/stats/counters.ts'
 import type { EdgeReport } from '../rpc/api.ts'
-import { DemandBatch } from '../rpc/parcels.ts'
-import type { Reply } from '../tier/ask.ts'
+import { DemandBatch } from '../rpc/batches.ts'
+import type { Reply } from '../tier/request.ts'
 
 const NAMED_OBJECTS = 8
 const LONGEST_NAMED_URL = 1024

@@ -1,5 +1,5 @@
+import { type Body, cut, discard, fromStream, gather, toBodyInit } from '../../core/body/body.ts'
 import { ISOLATE_BUDGET } from '../../core/body/budget.ts'
-import { type Body, cut, discard, fromStream, gather, toBodyInit } from '../../core/body/source.ts'
 import { formatCacheStatus, type Hop } from '../../core/http/cache-status.ts'
 import { type Decoder, decodedHeaders, decodersFor, varyingOnCoding } from '../../core/http/coding.ts'
 import { type Head, hasBody } from '../../core/http/copy.ts'

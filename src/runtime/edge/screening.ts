@@ -9,11 +9,11 @@ export function bypassReason(
   route: Route,
   request: Request,
   directives: Directives,
-  vouched: boolean,
+  purgesChecked: boolean,
 ): string | undefined {
   const { headers } = request
   if (settings.bypass) return 'setting'
-  if (!vouched && settings.purge.whenUnreachable === 'bypass') return 'purges-unchecked'
+  if (!purgesChecked && settings.purge.whenUnreachable === 'bypass') return 'purges-unchecked'
   if (isWebSocket(request)) return 'websocket'
   if (headers.get('accept')?.startsWith('text/event-stream')) return 'stream'
   // RFC 9111, 4.3.2: these conditions are for the origin alone.

@@ -1,26 +1,31 @@
-import { type Body, cut, discard, type Source, sourceOf } from '../../core/body/source.ts'
+import { type Body, type BodyStream, cut, discard, streamOf } from '../../core/body/body.ts'
 import type { Copy } from '../../core/http/copy.ts'
 import { idOf, sliceKeyOf } from '../../core/http/key.ts'
 import type { Span } from '../../core/http/range.ts'
 import { strongValidator } from '../../core/http/validation.ts'
-import { type Ask, discardReply, type Reply } from '../tier/ask.ts'
-import type { Held } from '../tier/surroundings.ts'
+import type { Held } from '../tier/ports.ts'
+import { type CacheRequest, discardReply, type Reply } from '../tier/request.ts'
 import type { Entity } from './respond.ts'
 
 export interface SliceSupply {
   size: number
   /** Slices that one request may look up. The rest of a longer reply comes straight from the origin. */
   allowance: number
-  serve(ask: Ask): Promise<Reply>
+  serve(request: CacheRequest): Promise<Reply>
   /** Rejects if the origin no longer has the version that is being sent. */
   fromOrigin(span: Span): Promise<Body>
 }
 
 /** The ask for the slice that holds a byte. */
-export function sliceAsk(ask: Ask, offset: number, size: number, only: boolean): Ask {
+export function sliceRequest(
+  request: CacheRequest,
+  offset: number,
+  size: number,
+  only: boolean,
+): CacheRequest {
   const start = offset - (offset % size)
-  const key = sliceKeyOf(ask.key, start, size)
-  return { ...ask, key, id: idOf(key), slice: { start, end: start + size, of: ask.key, only } }
+  const key = sliceKeyOf(request.key, start, size)
+  return { ...request, key, id: idOf(key), slice: { start, end: start + size, of: request.key, only } }
 }
 
 function totalOf(copy: Copy): number | undefined {
@@ -43,11 +48,16 @@ function partOf({ copy, body }: Held, span: Span): { body: Body; end: number } {
   return { body: cut(body, { start: span.start - base, end: end - base }), end }
 }
 
-async function nextPart(ask: Ask, first: Copy, span: Span, supply: SliceSupply): Promise<Held | undefined> {
-  const wanted = sliceAsk(ask, span.start, supply.size, true)
+async function nextPart(
+  request: CacheRequest,
+  first: Copy,
+  span: Span,
+  supply: SliceSupply,
+): Promise<Held | undefined> {
+  const wanted = sliceRequest(request, span.start, supply.size, true)
   // A stored slice may be of an older version than the first, so the origin gets the last word.
-  for (const wishes of [ask.wishes, { maxAge: 0 }]) {
-    const reply = await supply.serve({ ...wanted, wishes })
+  for (const directives of [request.directives, { maxAge: 0 }]) {
+    const reply = await supply.serve({ ...wanted, directives })
     if (reply.kind === 'copy' && reply.body && isSameVersion(first, reply.copy))
       return { ...reply, body: reply.body }
     discardReply(reply)
@@ -56,21 +66,21 @@ async function nextPart(ask: Ask, first: Copy, span: Span, supply: SliceSupply):
   return undefined
 }
 
-function joined(ask: Ask, first: Held, span: Span, supply: SliceSupply): Source {
+function joined(request: CacheRequest, first: Held, span: Span, supply: SliceSupply): BodyStream {
   const firstStart = first.copy.slice?.start ?? 0
   const startsInFirst = span.start >= firstStart && span.start < firstStart + (first.copy.size ?? 0)
   if (!startsInFirst) discard(first.body)
   const opening = startsInFirst ? partOf(first, span) : undefined
-  let source = opening && sourceOf(opening.body)
+  let source = opening && streamOf(opening.body)
   let next = opening?.end ?? span.start
   let left = supply.allowance
   let cancelled = false
-  const advance = async (): Promise<Source> => {
+  const advance = async (): Promise<BodyStream> => {
     const rest = { start: next, end: span.end }
-    const held = --left > 0 ? await nextPart(ask, first.copy, rest, supply) : undefined
+    const held = --left > 0 ? await nextPart(request, first.copy, rest, supply) : undefined
     const part = held && partOf(held, rest)
     next = part?.end ?? span.end
-    return sourceOf(part?.body ?? (await supply.fromOrigin(rest)))
+    return streamOf(part?.body ?? (await supply.fromOrigin(rest)))
   }
   return {
     async read() {
@@ -89,11 +99,11 @@ function joined(ask: Ask, first: Held, span: Span, supply: SliceSupply): Source 
 }
 
 /** A large object, put together from slices of one version as its reader gets to them. */
-export function slicedEntity(ask: Ask, first: Held, supply: SliceSupply): Entity {
+export function slicedEntity(request: CacheRequest, first: Held, supply: SliceSupply): Entity {
   const size = totalOf(first.copy) ?? 0
   return {
     head: { ...first.copy, size, slice: undefined },
-    open: (span = { start: 0, end: size }) => joined(ask, first, span, supply),
+    open: (span = { start: 0, end: size }) => joined(request, first, span, supply),
     discard: () => discard(first.body),
   }
 }

@@ -1,12 +1,12 @@
-import { discard } from '../../core/body/source.ts'
+import { discard } from '../../core/body/body.ts'
 import type { Copy } from '../../core/http/copy.ts'
 import { type HeaderReader, readerOf } from '../../core/http/headers.ts'
 import { idOf } from '../../core/http/key.ts'
-import { NO_WISHES, useOf } from '../../core/http/reuse.ts'
+import { NO_REQUEST_DIRECTIVES, useOf } from '../../core/http/reuse.ts'
 import type { PurgeLog } from '../../core/purge/log.ts'
 import { ignore } from '../../core/util/async.ts'
-import { type Ask, idFor } from '../tier/ask.ts'
-import type { Found, Held, Store } from '../tier/surroundings.ts'
+import type { Found, Held, Store } from '../tier/ports.ts'
+import { type CacheRequest, idFor } from '../tier/request.ts'
 import { ColoCache } from './colo-cache.ts'
 import type { Memory } from './memory.ts'
 
@@ -21,11 +21,11 @@ export class EdgeStore implements Store {
     this.#log = log
   }
 
-  async find(ask: Ask): Promise<Found> {
-    const request = readerOf(ask.headers)
-    const { slice, url } = ask
-    const whole = slice && !slice.only ? await this.#find(url, slice.of, idOf(slice.of), request) : {}
-    return whole.held ? whole : this.#find(url, ask.key, ask.id, request)
+  async find(request: CacheRequest): Promise<Found> {
+    const headers = readerOf(request.headers)
+    const { slice, url } = request
+    const whole = slice && !slice.only ? await this.#find(url, slice.of, idOf(slice.of), headers) : {}
+    return whole.held ? whole : this.#find(url, request.key, request.id, headers)
   }
 
   /** The Cache API decides for itself what stays. */
@@ -33,8 +33,8 @@ export class EdgeStore implements Store {
     return true
   }
 
-  put(ask: Ask, copy: Copy, body: Uint8Array): Promise<void> {
-    const id = idFor(copy, ask)
+  put(request: CacheRequest, copy: Copy, body: Uint8Array): Promise<void> {
+    const id = idFor(copy, request)
     this.#memory.put(id, copy, body)
     return this.#cache.put(id, copy, body)
   }
@@ -46,15 +46,15 @@ export class EdgeStore implements Store {
   }
 
   #isFresh(copy: Copy): boolean {
-    return useOf(copy, this.#log.standingOf(copy), NO_WISHES, Date.now()) === 'fresh'
+    return useOf(copy, this.#log.purgeStateOf(copy), NO_REQUEST_DIRECTIVES, Date.now()) === 'fresh'
   }
 
-  async #find(url: string, key: string, id: number, request: HeaderReader): Promise<Found> {
-    const entry = this.#memory.get(id, key, request)
+  async #find(url: string, key: string, id: number, headers: HeaderReader): Promise<Found> {
+    const entry = this.#memory.get(id, key, headers)
     const remembered = entry && { held: { copy: entry.copy, body: entry.body }, vary: entry.copy.vary }
     if (remembered && this.#isFresh(entry.copy)) return remembered
     // Another isolate of this data centre may have fetched a newer copy.
-    const found = await this.#cache.find(url, key, id, request)
+    const found = await this.#cache.find(url, key, id, headers)
     const { held } = found
     if (held) held.copy = this.#log.restamped(held.copy)
     if (held && this.#isFresh(held.copy) && this.#memory.wants(id, held.copy)) {

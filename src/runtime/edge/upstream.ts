@@ -2,28 +2,30 @@ import { headerOf } from '../../core/http/headers.ts'
 import { entryNode } from '../../core/lookup/entry.ts'
 import type { Settings } from '../../core/settings/settings.ts'
 import type { Links } from '../rpc/links.ts'
-import type { Ask, Reply } from '../tier/ask.ts'
+import type { CacheRequest, Reply } from '../tier/request.ts'
 
-async function askEntry(links: Links, node: string, ask: Ask): Promise<Reply | undefined> {
-  const reply = await links.ask(node, ask)
+async function fetchFromEntry(links: Links, node: string, request: CacheRequest): Promise<Reply | undefined> {
+  const reply = await links.fetch(node, request)
   if (reply?.kind !== 'redirect') return reply
-  const sentOn: Ask = { ...ask, role: 'redirected' }
-  const final = (await links.ask(reply.node, sentOn)) ?? (await links.ask(node, sentOn))
+  const sentOn: CacheRequest = { ...request, role: 'redirected' }
+  const final = (await links.fetch(reply.node, sentOn)) ?? (await links.fetch(node, sentOn))
   return final && { ...final, trail: [...final.trail, ...reply.trail] }
 }
 
 /** The home shield, or failing that the root. Undefined if neither answers. */
-export async function askShields(
+export async function fetchFromShields(
   links: Links,
   settings: Settings,
   home: string | undefined,
   salt: number,
-  ask: Ask,
+  request: CacheRequest,
 ): Promise<Reply | undefined> {
   if (home === undefined) return undefined
   const { root } = settings.topology
-  const page = headerOf(ask.headers, 'referer') ?? ask.url
-  const entry = ask.background ? home : entryNode(settings, home, page, salt)
-  const reply = await askEntry(links, entry, ask)
-  return reply || entry === root || settings.drained.includes(root) ? reply : askEntry(links, root, ask)
+  const page = headerOf(request.headers, 'referer') ?? request.url
+  const entry = request.background ? home : entryNode(settings, home, page, salt)
+  const reply = await fetchFromEntry(links, entry, request)
+  return reply || entry === root || settings.drained.includes(root)
+    ? reply
+    : fetchFromEntry(links, root, request)
 }

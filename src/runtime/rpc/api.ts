@@ -1,6 +1,6 @@
 import type { Copy } from '../../core/http/copy.ts'
 import type { Demand } from '../../core/placement/placement.ts'
-import type { Order, Sighting } from '../../core/placement/push-plan.ts'
+import type { Order, SurveyEntry } from '../../core/placement/push-plan.ts'
 import type { Excerpt } from '../../core/purge/log.ts'
 import type { Registration } from '../../core/purge/registry.ts'
 import type { Selector } from '../../core/purge/selectors.ts'
@@ -12,7 +12,8 @@ import type { Inspection, ShieldStatus } from '../../core/stats/status.ts'
 
 /**
  * Old and new code overlap during a deploy. Fields may be added under this number; any other change
- * raises it, and a caller that is refused for it goes on as if the object were down.
+ * raises it, and a caller that is refused for it goes on as if the object were down. The names of
+ * methods and fields are part of the protocol, so they stay even where the code says it otherwise.
  */
 export const PROTOCOL = 1
 
@@ -30,7 +31,7 @@ export interface Overrides {
 }
 
 /** What a caller lacks. */
-export interface News {
+export interface LogUpdate {
   purges: Excerpt
   /** How long before the call arrived the log itself was read. Absent if it never was. */
   age?: number
@@ -38,7 +39,7 @@ export interface News {
 }
 
 /** Counts that are sent again, under the same number, until they are acknowledged. */
-export interface Parcel<Contents> {
+export interface NumberedBatch<Contents> {
   sender: string
   number: number
   contents: Contents
@@ -80,17 +81,18 @@ export interface Warmed {
 export interface ShieldApi {
   exchange(
     cursor: Cursor,
-    report: Parcel<EdgeReport>,
+    report: NumberedBatch<EdgeReport>,
     offeredUpTo: number,
-  ): Promise<News & { offers: Offer[] }>
+  ): Promise<LogUpdate & { offers: Offer[] }>
   /** The purge log for the node's other shards. */
-  news(cursor: Cursor): Promise<News>
-  demand(cursor: Cursor, parcel: Parcel<Demand[]>, from: 'reader' | 'child'): Promise<void>
+  news(cursor: Cursor): Promise<LogUpdate>
+  demand(cursor: Cursor, batch: NumberedBatch<Demand[]>, from: 'reader' | 'child'): Promise<void>
   cooperate(cursor: Cursor, message: Uint8Array): Promise<Uint8Array>
   /** For the root. Gives news if anything was purged. */
-  notify(cursor: Cursor, notices: Notices): Promise<News | undefined>
+  notify(cursor: Cursor, notices: Notices): Promise<LogUpdate | undefined>
   nominate(cursor: Cursor): Promise<number[]>
-  survey(cursor: Cursor, ids: number[]): Promise<{ appetite: number; sightings: Sighting[] }>
+  survey(cursor: Cursor, ids: number[]): Promise<{ appetite: number; sightings: SurveyEntry[] }>
+  /** Carries out the orders of a push round. */
   obey(cursor: Cursor, orders: Order[]): Promise<{ objects: number; bytes: number }>
   export(cursor: Cursor, id: number): Promise<{ copy: Copy; body: Uint8Array }[]>
   warm(cursor: Cursor, urls: string[]): Promise<Warmed[]>
@@ -106,9 +108,9 @@ export interface DirectoryApi {
 }
 
 export interface PurgeLogApi {
-  read(cursor: Cursor, reader: 'edge' | 'shield'): Promise<News>
+  read(cursor: Cursor, reader: 'edge' | 'shield'): Promise<LogUpdate>
   /** Returns once the purges are durable. */
-  append(cursor: Cursor, selectors: Selector[], soft: boolean, reader: 'edge' | 'shield'): Promise<News>
+  append(cursor: Cursor, selectors: Selector[], soft: boolean, reader: 'edge' | 'shield'): Promise<LogUpdate>
   /** Carries run-time settings to every edge, along with the purges. An older version is ignored. */
   announce(cursor: Cursor, overrides: Overrides): Promise<void>
   status(cursor: Cursor): Promise<{ tally: Tally; purges: number; seq: number }>

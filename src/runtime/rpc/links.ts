@@ -5,8 +5,8 @@ import type { Count } from '../../core/stats/counters.ts'
 import { withDeadline } from '../../core/util/async.ts'
 import { Breakers } from '../../core/util/breaker.ts'
 import { messageOf } from '../../core/util/errors.ts'
-import type { Ask, Reply } from '../tier/ask.ts'
-import { decodeReply } from '../tier/wire.ts'
+import type { CacheRequest, Reply } from '../tier/request.ts'
+import { decodeReply, encodeRequest } from '../tier/wire.ts'
 import type { Cursor, DirectoryApi, PurgeLogApi, ShieldApi } from './api.ts'
 import type { Env } from './env.ts'
 import type { View } from './view.ts'
@@ -20,7 +20,7 @@ export interface Target<Api> {
 type Call<Api, Result> = (stub: Api & Fetcher, cursor: Cursor) => Promise<Result>
 
 /** A shield that is asked may go to a peer, then the root, and wait for others' fetches at each. */
-const ASK_ALLOWANCE_MS = 45_000
+const FETCH_ALLOWANCE_MS = 45_000
 
 function target<Api>(
   namespace: DurableObjectNamespace,
@@ -102,14 +102,15 @@ export class Links {
     }
   }
 
-  async ask(node: string, ask: Ask): Promise<Reply | undefined> {
+  async fetch(node: string, request: CacheRequest): Promise<Reply | undefined> {
     const { shield, http } = this.#view.settings
     const send: Call<ShieldApi, Reply> = async (stub, cursor) => {
-      const sending = stub.fetch('https://shield/', { method: 'POST', body: JSON.stringify({ cursor, ask }) })
+      const sending = stub.fetch('https://shield/', { method: 'POST', body: encodeRequest(cursor, request) })
       return decodeReply(await withDeadline(shield.timeout, 'the shield', sending), shield.timeout)
     }
-    return (await this.attempt(this.shieldFor(node, ask.id), send, http.originTimeout + ASK_ALLOWANCE_MS))
-      ?.value
+    return (
+      await this.attempt(this.shieldFor(node, request.id), send, http.originTimeout + FETCH_ALLOWANCE_MS)
+    )?.value
   }
 
   /** Lookup schemes keep their own account of who is down, so this goes past the breakers. */

@@ -4,7 +4,7 @@ import { type Registration, registrationOf } from '../../core/purge/registry.ts'
 import { byAddress, type Selector } from '../../core/purge/selectors.ts'
 import { within } from '../../core/util/async.ts'
 import { BoundedMap } from '../../core/util/bounded-map.ts'
-import type { Context } from '../tier/ask.ts'
+import type { Context } from '../tier/request.ts'
 import type { Notices } from './api.ts'
 import type { Links } from './links.ts'
 import type { View } from './view.ts'
@@ -106,12 +106,12 @@ export class Notifier {
   async #deliver(shard: number, notices: Notices, batch: Batch): Promise<void> {
     const askedAt = Date.now()
     const root = this.#links.shield(this.#view.settings.topology.root, shard)
-    const told = await this.#links.attempt(root, (stub, cursor) => stub.notify(cursor, notices))
-    if (told?.value) this.#view.absorb(told.value, askedAt)
-    if (told) return
-    const untold = new Set(notices.fetched)
+    const answered = await this.#links.attempt(root, (stub, cursor) => stub.notify(cursor, notices))
+    if (answered?.value) this.#view.absorb(answered.value, askedAt)
+    if (answered) return
+    const undelivered = new Set(notices.fetched)
     for (const [url, registration] of batch.fetched) {
-      if (untold.has(registration) && !this.#collecting.fetched.has(url))
+      if (undelivered.has(registration) && !this.#collecting.fetched.has(url))
         this.#collecting.fetched.set(url, registration)
     }
     // With nobody to say what is cached, every change is logged.

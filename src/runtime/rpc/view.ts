@@ -2,7 +2,7 @@ import { type LogLimits, PurgeLog } from '../../core/purge/log.ts'
 import { mergePatch } from '../../core/settings/overrides.ts'
 import { parseSettings, type Settings } from '../../core/settings/settings.ts'
 import { messageOf } from '../../core/util/errors.ts'
-import { type Cursor, type News, type Overrides, PROTOCOL } from './api.ts'
+import { type Cursor, type LogUpdate, type Overrides, PROTOCOL } from './api.ts'
 
 /** What one isolate or object knows of the purge log and the settings, and how recently it knew it. */
 export class View {
@@ -42,13 +42,13 @@ export class View {
   }
 
   /** Ages are added up from the moment of asking, so no two clocks are ever compared. */
-  absorb(news: News, askedAt: number): void {
-    this.log.absorb(news.purges)
-    if (news.overrides) this.override(news.overrides)
-    if (news.age !== undefined) this.#checkedAt = Math.max(this.#checkedAt, askedAt - news.age)
+  absorb(update: LogUpdate, askedAt: number): void {
+    this.log.absorb(update.purges)
+    if (update.overrides) this.override(update.overrides)
+    if (update.age !== undefined) this.#checkedAt = Math.max(this.#checkedAt, askedAt - update.age)
   }
 
-  newsFor(cursor: Cursor, limits: LogLimits, arrivedAt: number): News {
+  updateFor(cursor: Cursor, limits: LogLimits, arrivedAt: number): LogUpdate {
     return {
       purges: this.log.since(cursor.seq, limits),
       age: Number.isFinite(this.#checkedAt) ? Math.max(0, arrivedAt - this.#checkedAt) : undefined,

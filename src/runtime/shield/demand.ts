@@ -1,7 +1,7 @@
 import { shardOf } from '../../core/http/key.ts'
 import type { Demand } from '../../core/placement/placement.ts'
 import { earliest } from '../../core/util/time.ts'
-import { DemandBatch, Outbox } from '../rpc/parcels.ts'
+import { DemandBatch, Outbox } from '../rpc/batches.ts'
 import type { Parts } from './parts.ts'
 
 const COLLECT_MS = 2000
@@ -74,14 +74,14 @@ export class DemandRelay {
 
   async #send(lane: Lane): Promise<void> {
     const { links } = this.#parts
-    const parcel = lane.outbox.next(() => lane.batch.take())
+    const batch = lane.outbox.next(() => lane.batch.take())
     lane.sending = true
     const sent = await links.attempt(links.shield(lane.node, lane.shard), (stub, cursor) =>
-      stub.demand(cursor, parcel, lane.from),
+      stub.demand(cursor, batch, lane.from),
     )
     lane.sending = false
     if (sent || ++lane.attempts === MAX_ATTEMPTS) {
-      lane.outbox.acknowledge(parcel)
+      lane.outbox.acknowledge(batch)
       lane.attempts = 0
     }
     const hasMore = lane.outbox.isWaiting || !lane.batch.isEmpty

@@ -1,4 +1,4 @@
-import { discard } from '../../core/body/source.ts'
+import { discard } from '../../core/body/body.ts'
 import { shieldName } from '../../core/http/cache-status.ts'
 import type { Ports } from '../../core/lookup/cooperation.ts'
 import { createCooperator } from '../../core/lookup/cooperator.ts'
@@ -13,11 +13,11 @@ import { flusherOf } from '../durable/flusher.ts'
 import { Follower } from '../durable/follower.ts'
 import { Upkeep } from '../durable/upkeep.ts'
 import type { Cursor, Overrides } from '../rpc/api.ts'
+import { Inbox, type SavedInbox } from '../rpc/batches.ts'
 import type { Env } from '../rpc/env.ts'
 import { Links, placeOf } from '../rpc/links.ts'
-import { Inbox, type SavedInbox } from '../rpc/parcels.ts'
 import { View } from '../rpc/view.ts'
-import { type Ask, type Context, idFor, type Reply } from '../tier/ask.ts'
+import { type CacheRequest, type Context, idFor, type Reply } from '../tier/request.ts'
 import { Tier } from '../tier/tier.ts'
 import { DemandRelay } from './demand.ts'
 import type { Parts } from './parts.ts'
@@ -70,7 +70,7 @@ export class Engine {
     this.#tier = this.#createTier()
     this.inbox = new Inbox(saved?.inbox)
     this.relay = new DemandRelay(this.parts)
-    this.pushes = new Pushes(this.parts, (ask) => this.#tier.fill(ask), saved?.pushes)
+    this.pushes = new Pushes(this.parts, (request) => this.#tier.fill(request), saved?.pushes)
     this.readings = new Readings(this.parts, saved?.readings)
     this.registrar = new Registrar(this.parts, this.#checkpoints, state)
     this.upkeep = new Upkeep(state.storage, this.ledger.count, {
@@ -87,19 +87,22 @@ export class Engine {
     for (const id of store.recovered.splice(0)) this.#changed(id)
   }
 
-  async serve(cursor: Cursor, asked: Ask): Promise<Reply> {
+  async serve(cursor: Cursor, received: CacheRequest): Promise<Reply> {
     const { follower, view, store, count } = this.parts
-    const maxAge = asked.vouched ? undefined : view.settings.purge.maxLag
-    const needed = { ...cursor, seq: Math.max(cursor.seq, asked.seq) }
+    const maxAge = received.purgesChecked ? undefined : view.settings.purge.maxLag
+    const needed = { ...cursor, seq: Math.max(cursor.seq, received.seq) }
     if (!follower.suffices(needed, maxAge)) await follower.catchUp(needed, maxAge)
-    const ask = { ...asked, vouched: asked.vouched || follower.suffices(needed, maxAge) }
-    if (!ask.background) store.placement.reference(ask.id, Date.now(), COUNTED_AS[ask.role])
-    count(`asks:${ask.role}`)
-    const reply = await this.#tier.serve(ask, this.#context)
+    const request = {
+      ...received,
+      purgesChecked: received.purgesChecked || follower.suffices(needed, maxAge),
+    }
+    if (!request.background) store.placement.reference(request.id, Date.now(), COUNTED_AS[request.role])
+    count(`asks:${request.role}`)
+    const reply = await this.#tier.serve(request, this.#context)
     this.upkeep.changed()
     if (reply.kind !== 'copy') return reply
-    this.#served(ask, reply)
-    if (ask.held?.bodyId !== reply.copy.bodyId) return reply
+    this.#served(request, reply)
+    if (request.held?.bodyId !== reply.copy.bodyId) return reply
     discard(reply.body)
     return { ...reply, body: undefined }
   }
@@ -116,16 +119,16 @@ export class Engine {
     this.upkeep.changed()
   }
 
-  #served(ask: Ask, { copy, trail }: Extract<Reply, { kind: 'copy' }>): void {
+  #served(request: CacheRequest, { copy, trail }: Extract<Reply, { kind: 'copy' }>): void {
     const { count, store } = this.parts
     const isHit = trail.at(-1)?.fwd === undefined
-    if (isHit) count(`hits:${ask.role}`)
-    if (isHit) count(`hit_bytes:${ask.role}`, copy.size)
-    if (ask.background) return
-    const id = idFor(copy, ask)
-    if (id !== ask.id) store.placement.reference(id, Date.now(), 'peer')
+    if (isHit) count(`hits:${request.role}`)
+    if (isHit) count(`hit_bytes:${request.role}`, copy.size)
+    if (request.background) return
+    const id = idFor(copy, request)
+    if (id !== request.id) store.placement.reference(id, Date.now(), 'peer')
     if (isHit) this.pushes.used(id)
-    if (ask.role !== 'home') return
+    if (request.role !== 'home') return
     if (isHit) count('lookups:local')
     this.readings.sample.record(id, copy.size ?? 0, Date.now())
   }
@@ -164,12 +167,12 @@ export class Engine {
       log: view.log,
       settings: () => view.settings,
       count,
-      upstream: (ask, direct) =>
-        fetchUpstream(this.parts, ask, direct, (copy, sentAt) => this.registrar.fetched(copy, sentAt)),
+      upstream: (request, direct) =>
+        fetchUpstream(this.parts, request, direct, (copy, sentAt) => this.registrar.fetched(copy, sentAt)),
       // Two shields that take each other for the parent would otherwise wait for each other.
-      laneOf: (ask) => (ask.role === 'parent' && cooperator.parentOf(ask.id) ? 'parent' : ''),
-      collapsed: (ask) => {
-        if (!ask.background) this.relay.toParent(store.placement.collapsed(ask.id, Date.now()))
+      laneOf: (request) => (request.role === 'parent' && cooperator.parentOf(request.id) ? 'parent' : ''),
+      collapsed: (request) => {
+        if (!request.background) this.relay.toParent(store.placement.collapsed(request.id, Date.now()))
       },
     })
   }

@@ -1,19 +1,19 @@
 import { type Copy, expiryOf } from '../../core/http/copy.ts'
 import { headerOf, readerOf } from '../../core/http/headers.ts'
-import { NO_WISHES, suits, ttlOf } from '../../core/http/reuse.ts'
+import { NO_REQUEST_DIRECTIVES, suits, ttlOf } from '../../core/http/reuse.ts'
 import { Offers, type SavedOffers } from '../../core/placement/offers.ts'
 import { PushLedger, type SavedLedger } from '../../core/placement/push-ledger.ts'
 import {
   MAX_PUSHED_BYTES,
   NOMINEES_PER_SHIELD,
   type Order,
-  type Sighting,
+  type SurveyEntry,
 } from '../../core/placement/push-plan.ts'
 import { routeFor } from '../../core/settings/rules.ts'
 import { mapConcurrently } from '../../core/util/async.ts'
 import { earliest } from '../../core/util/time.ts'
 import { NOT_ADMITTED, type Warmed } from '../rpc/api.ts'
-import { type Ask, ownAsk, type Reply } from '../tier/ask.ts'
+import { backgroundRequest, type CacheRequest, type Reply } from '../tier/request.ts'
 import type { Parts } from './parts.ts'
 
 const PULLS_AT_ONCE = 4
@@ -40,11 +40,11 @@ export class Pushes {
   readonly ledger: PushLedger
   readonly offers: Offers<string>
   readonly #parts: Parts
-  readonly #fill: (ask: Ask) => Promise<Reply>
+  readonly #fill: (request: CacheRequest) => Promise<Reply>
   readonly #refreshes: Map<number, number>
   readonly #pulling = new Set<number>()
 
-  constructor(parts: Parts, fill: (ask: Ask) => Promise<Reply>, saved?: SavedPushes) {
+  constructor(parts: Parts, fill: (request: CacheRequest) => Promise<Reply>, saved?: SavedPushes) {
     this.#parts = parts
     this.#fill = fill
     this.ledger = new PushLedger(saved?.ledger)
@@ -61,12 +61,12 @@ export class Pushes {
     return this.ledger.nominate(this.#parts.store.placement.counts, NOMINEES_PER_SHIELD)
   }
 
-  survey(ids: number[]): Sighting[] {
+  survey(ids: number[]): SurveyEntry[] {
     const { placement } = this.#parts.store
     return ids.flatMap((id) => {
       const demand = placement.countOf(id, Date.now()) > 0 ? placement.counts.get(id, 'local') : 0
       const heads = this.#parts.store.heads(id)
-      const head = heads.find((copy) => this.#plainAsk(copy)) ?? heads.at(-1)
+      const head = heads.find((copy) => this.#plainRequest(copy)) ?? heads.at(-1)
       if (!head) return demand > 0 ? [{ id, demand }] : []
       const copy = {
         size: placement.counts.get(id, 'size'),
@@ -75,7 +75,7 @@ export class Pushes {
         expiresAt: expiryOf(head),
         fresh: this.#isFresh(head) && head.status < 400,
         uses: placement.counts.get(id, 'uses'),
-        refreshable: this.#plainAsk(head) !== undefined,
+        refreshable: this.#plainRequest(head) !== undefined,
       }
       return [{ id, demand, copy }]
     })
@@ -87,7 +87,7 @@ export class Pushes {
     return store.export(id, (copy) => this.#isFresh(copy))
   }
 
-  async obey(orders: Order[]): Promise<{ objects: number; bytes: number }> {
+  async carryOut(orders: Order[]): Promise<{ objects: number; bytes: number }> {
     const sizes = await mapConcurrently(orders, PULLS_AT_ONCE, async (order) => {
       if (order.kind === 'pull') return this.#pull(order)
       if (order.kind === 'offer') this.#offer(order.id)
@@ -119,21 +119,23 @@ export class Pushes {
   }
 
   #isFresh(copy: Copy): boolean {
-    const standing = this.#parts.view.log.standingOf(copy)
-    return standing.kind === 'clean' && ttlOf(copy, standing, Date.now()) > 0
+    const purgeState = this.#parts.view.log.purgeStateOf(copy)
+    return purgeState.kind === 'clean' && ttlOf(copy, purgeState, Date.now()) > 0
   }
 
   /** The ask with no client's headers that selects this copy, if there is one. */
-  #plainAsk(copy: Copy): Ask | undefined {
+  #plainRequest(copy: Copy): CacheRequest | undefined {
     const { settings, log } = this.#parts.view
     const route = routeFor(settings, copy.url)
-    const ask =
-      typeof route === 'string' || route.policy.bypass ? undefined : ownAsk(route, log.seq, NO_WISHES)
-    return ask?.key === copy.key && suits(copy, readerOf(ask.headers)) ? ask : undefined
+    const request =
+      typeof route === 'string' || route.policy.bypass
+        ? undefined
+        : backgroundRequest(route, log.seq, NO_REQUEST_DIRECTIVES)
+    return request?.key === copy.key && suits(copy, readerOf(request.headers)) ? request : undefined
   }
 
   #plainCopy(id: number): Copy | undefined {
-    return this.#parts.store.heads(id).find((copy) => this.#isFresh(copy) && this.#plainAsk(copy))
+    return this.#parts.store.heads(id).find((copy) => this.#isFresh(copy) && this.#plainRequest(copy))
   }
 
   #offer(id: number): void {
@@ -147,13 +149,13 @@ export class Pushes {
     this.#pulling.add(id)
     const sent = await links.attempt(links.shieldFor(from, id), (stub, cursor) => stub.export(cursor, id))
     this.#pulling.delete(id)
-    const isNews = (copy: Copy): boolean =>
+    const isNewer = (copy: Copy): boolean =>
       !store
         .heads(id)
         .some((own) => own.variant === copy.variant && own.bornAt >= copy.bornAt && this.#isFresh(own))
     let bytes = 0
     for (const { copy, body } of sent?.value ?? []) {
-      if (this.#isFresh(copy) && isNews(copy) && store.keep(id, copy, body, expected))
+      if (this.#isFresh(copy) && isNewer(copy) && store.keep(id, copy, body, expected))
         bytes += body.length || 1
     }
     if (bytes === 0) return 0
@@ -171,11 +173,14 @@ export class Pushes {
   }
 
   async #refresh(id: number): Promise<void> {
-    const copy = this.#parts.store.heads(id).find((head) => this.#plainAsk(head))
-    const ask = copy && this.#plainAsk(copy)
-    if (!ask || expiryOf(copy) - Date.now() > REFRESH_LEAD_MS) return
+    const copy = this.#parts.store.heads(id).find((head) => this.#plainRequest(head))
+    const request = copy && this.#plainRequest(copy)
+    if (!request || expiryOf(copy) - Date.now() > REFRESH_LEAD_MS) return
     this.#parts.count('refreshed')
-    await this.#fill({ ...ask, wishes: { minFresh: Math.min(2 * REFRESH_LEAD_MS, copy.lifetime / 2) } })
+    await this.#fill({
+      ...request,
+      directives: { minFresh: Math.min(2 * REFRESH_LEAD_MS, copy.lifetime / 2) },
+    })
   }
 
   async #warm(url: string): Promise<string | undefined> {
@@ -183,15 +188,15 @@ export class Pushes {
     const route = routeFor(view.settings, url)
     if (typeof route === 'string') return 'not a configured host'
     if (route.policy.bypass) return 'a rule sends it past the cache'
-    const ask = ownAsk(route, view.log.seq, { noStale: true })
+    const request = backgroundRequest(route, view.log.seq, { noStale: true })
     const expected = view.settings.placement === 'lru' ? undefined : WARM_DEMAND
-    const reply = await this.#fill({ ...ask, expected })
-    const copy = this.#plainCopy(ask.id)
+    const reply = await this.#fill({ ...request, expected })
+    const copy = this.#plainCopy(request.id)
     if (!copy || copy.status >= 400) return problemIn(reply)
     this.offers.add(copy.url, copy, Date.now())
     if (reply.trail.at(-1)?.stored) {
       count('pushed:warm')
-      count('pushed_bytes:warm', store.placement.counts.get(ask.id, 'size'))
+      count('pushed_bytes:warm', store.placement.counts.get(request.id, 'size'))
     }
     return undefined
   }

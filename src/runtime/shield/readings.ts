@@ -59,7 +59,7 @@ export class Readings {
     return {
       count: sum(ids.map((id) => store.placement.countOf(id, now))),
       demand: sum(ids.map((id) => store.placement.counts.get(id, 'local'))),
-      copies: copies.map((copy) => inspectCopy(copy, view.log.standingOf(copy), now)),
+      copies: copies.map((copy) => inspectCopy(copy, view.log.purgeStateOf(copy), now)),
     }
   }
 

@@ -5,7 +5,7 @@ import { byAddress, type Selector } from '../../core/purge/selectors.ts'
 import type { Checkpoints } from '../durable/checkpoints.ts'
 import type { Notices } from '../rpc/api.ts'
 import { Notifier } from '../rpc/notifier.ts'
-import type { Context } from '../tier/ask.ts'
+import type { Context } from '../tier/request.ts'
 import type { Parts } from './parts.ts'
 
 /** Past this the registry itself is the smaller thing to write. */
@@ -59,10 +59,10 @@ export class Registrar {
     })
     if (needed.length + selectors.length === 0) return false
     const askedAt = Date.now()
-    const news = await links.call(links.purgeLog(), view.settings.shield.timeout * 0.8, (log, cursor) =>
+    const update = await links.call(links.purgeLog(), view.settings.shield.timeout * 0.8, (log, cursor) =>
       log.append(cursor, [...needed, ...selectors], false, 'shield'),
     )
-    view.absorb(news, askedAt)
+    view.absorb(update, askedAt)
     return true
   }
 

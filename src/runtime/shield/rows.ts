@@ -1,4 +1,4 @@
-import type { Body } from '../../core/body/source.ts'
+import type { Body } from '../../core/body/body.ts'
 import { COPY_FORMAT, type Copy } from '../../core/http/copy.ts'
 import { concat, split } from '../../core/util/bytes.ts'
 import { MiB } from '../../core/util/units.ts'

@@ -1,16 +1,15 @@
 import { DurableObject } from 'cloudflare:workers'
 import type { Copy } from '../../core/http/copy.ts'
 import type { Demand } from '../../core/placement/placement.ts'
-import type { Order, Sighting } from '../../core/placement/push-plan.ts'
+import type { Order, SurveyEntry } from '../../core/placement/push-plan.ts'
 import { EDGE_LOG, FULL_LOG } from '../../core/purge/log.ts'
 import { ALLOWANCES } from '../../core/settings/allowances.ts'
 import type { SavedSample } from '../../core/stats/key-sample.ts'
 import type { Inspection, ShieldStatus } from '../../core/stats/status.ts'
 import type * as api from '../rpc/api.ts'
-import { type Cursor, checkProtocol, type News, type Parcel } from '../rpc/api.ts'
+import { type Cursor, checkProtocol, type LogUpdate, type NumberedBatch } from '../rpc/api.ts'
 import type { Env } from '../rpc/env.ts'
-import type { Ask } from '../tier/ask.ts'
-import { encodeReply } from '../tier/wire.ts'
+import { decodeRequest, encodeReply } from '../tier/wire.ts'
 import { Engine, policyOf } from './engine.ts'
 
 /** The share of `purge.maxLag` by which a shield may trail the log when it tells an edge. */
@@ -26,20 +25,20 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
     this.#engine = new Engine(state, env)
   }
 
-  override async fetch(request: Request): Promise<Response> {
-    const { cursor, ask } = await request.json<{ cursor: Cursor; ask: Ask }>()
+  override async fetch(call: Request): Promise<Response> {
+    const { cursor, request } = decodeRequest<Cursor>(await call.text())
     const engine = this.#called(cursor)
     return encodeReply(
-      engine.serve(cursor, ask),
+      engine.serve(cursor, request),
       engine.parts.view.settings.shield.timeout / BEATS_PER_TIMEOUT,
     )
   }
 
   async exchange(
     cursor: Cursor,
-    report: Parcel<api.EdgeReport>,
+    report: NumberedBatch<api.EdgeReport>,
     offeredUpTo: number,
-  ): Promise<News & { offers: api.Offer[] }> {
+  ): Promise<LogUpdate & { offers: api.Offer[] }> {
     const arrivedAt = Date.now()
     const engine = await this.#current(cursor)
     const { view } = engine.parts
@@ -51,22 +50,22 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
     }
     const offers = engine.pushes.offers.after(offeredUpTo, ALLOWANCES[view.settings.plan].offers, arrivedAt)
     return {
-      ...view.newsFor(cursor, EDGE_LOG, arrivedAt),
+      ...view.updateFor(cursor, EDGE_LOG, arrivedAt),
       offers: offers.map(({ name, at }) => ({ url: name, at })),
     }
   }
 
-  async news(cursor: Cursor): Promise<News> {
+  async news(cursor: Cursor): Promise<LogUpdate> {
     const arrivedAt = Date.now()
     const { follower, view } = this.#called(cursor).parts
     // A sibling also asks because an edge knows of a purge that neither has seen, so the log is always read.
     await follower.catchUp(cursor, 0, 0.4)
-    return view.newsFor(cursor, FULL_LOG, arrivedAt)
+    return view.updateFor(cursor, FULL_LOG, arrivedAt)
   }
 
-  async demand(cursor: Cursor, parcel: Parcel<Demand[]>, from: 'reader' | 'child'): Promise<void> {
+  async demand(cursor: Cursor, batch: NumberedBatch<Demand[]>, from: 'reader' | 'child'): Promise<void> {
     const engine = this.#called(cursor)
-    if (engine.inbox.accept(parcel)) engine.receive(parcel.contents, from)
+    if (engine.inbox.accept(batch)) engine.receive(batch.contents, from)
   }
 
   async cooperate(cursor: Cursor, message: Uint8Array): Promise<Uint8Array> {
@@ -77,11 +76,11 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
     return answer
   }
 
-  async notify(cursor: Cursor, notices: api.Notices): Promise<News | undefined> {
+  async notify(cursor: Cursor, notices: api.Notices): Promise<LogUpdate | undefined> {
     const arrivedAt = Date.now()
     const { registrar, upkeep, parts } = this.#called(cursor)
     upkeep.changed()
-    return (await registrar.receive(notices)) ? parts.view.newsFor(cursor, EDGE_LOG, arrivedAt) : undefined
+    return (await registrar.receive(notices)) ? parts.view.updateFor(cursor, EDGE_LOG, arrivedAt) : undefined
   }
 
   async nominate(cursor: Cursor): Promise<number[]> {
@@ -91,14 +90,14 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
     return ids
   }
 
-  async survey(cursor: Cursor, ids: number[]): Promise<{ appetite: number; sightings: Sighting[] }> {
+  async survey(cursor: Cursor, ids: number[]): Promise<{ appetite: number; sightings: SurveyEntry[] }> {
     const { pushes } = await this.#current(cursor)
-    return { appetite: pushes.ledger.appetite, sightings: pushes.survey(ids) }
+    return { appetite: pushes.ledger.wantedShare, sightings: pushes.survey(ids) }
   }
 
   async obey(cursor: Cursor, orders: Order[]): Promise<{ objects: number; bytes: number }> {
     const { pushes, upkeep } = await this.#current(cursor)
-    return pushes.obey(orders).finally(() => upkeep.changed())
+    return pushes.carryOut(orders).finally(() => upkeep.changed())
   }
 
   async export(cursor: Cursor, id: number): Promise<{ copy: Copy; body: Uint8Array }[]> {
@@ -119,7 +118,7 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
       objects: parts.store.placement.objects,
       capacity: policyOf(parts.view.settings).capacity,
       storedBytes: database.size,
-      appetite: pushes.ledger.appetite,
+      appetite: pushes.ledger.wantedShare,
       top: readings.top(),
     }
   }

@@ -13,8 +13,8 @@ import type { SavedCounts } from '../../core/placement/reference-counts.ts'
 import type { Count } from '../../core/stats/counters.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import type { Database } from '../durable/database.ts'
-import { type Ask, idFor } from '../tier/ask.ts'
-import type { Found, Store } from '../tier/surroundings.ts'
+import type { Found, Store } from '../tier/ports.ts'
+import { type CacheRequest, idFor } from '../tier/request.ts'
 import { Rows, type Slot, type StoredRow } from './rows.ts'
 import { Slots, sizeOf, variantNumber } from './slots.ts'
 
@@ -65,23 +65,26 @@ export class ShieldStore implements Store {
     this.#evicted(evicted)
   }
 
-  find(ask: Ask): Found {
-    const request = readerOf(ask.headers)
-    const whole = ask.slice && !ask.slice.only ? this.#find(idOf(ask.slice.of), ask.slice.of, request) : {}
-    return whole.held ? whole : this.#find(ask.id, ask.key, request)
+  find(request: CacheRequest): Found {
+    const headers = readerOf(request.headers)
+    const whole =
+      request.slice && !request.slice.only
+        ? this.#find(idOf(request.slice.of), request.slice.of, headers)
+        : {}
+    return whole.held ? whole : this.#find(request.id, request.key, headers)
   }
 
-  wants(ask: Ask, copy: Copy): boolean {
+  wants(request: CacheRequest, copy: Copy): boolean {
     const size = (copy.size ?? 0) + overheadOf(copy)
-    const id = idFor(copy, ask)
-    const wanted = this.placement.wouldAdmit(id, size, Date.now(), ask.expected)
+    const id = idFor(copy, request)
+    const wanted = this.placement.wouldAdmit(id, size, Date.now(), request.expected)
     // Remembering the size lets later demand for the object be judged rightly.
     if (!wanted && !this.placement.holds(id)) this.placement.counts.set(id, 'size', size)
     return wanted
   }
 
-  put(ask: Ask, copy: Copy, body: Uint8Array): void {
-    this.keep(idFor(copy, ask), copy, body, ask.expected)
+  put(request: CacheRequest, copy: Copy, body: Uint8Array): void {
+    this.keep(idFor(copy, request), copy, body, request.expected)
   }
 
   /** Returns whether the copy is now stored. */
@@ -145,16 +148,16 @@ export class ShieldStore implements Store {
     return { lastRow: this.#rows.last, slots: this.slots.save(), counts: this.placement.counts.save() }
   }
 
-  #find(id: number, key: string, request: HeaderReader): Found {
+  #find(id: number, key: string, headers: HeaderReader): Found {
     const newest = this.slots.of(id).at(-1)
     if (!newest) return {}
     const first = this.#read(newest)
-    if (!first) return this.#find(id, key, request)
+    if (!first) return this.#find(id, key, headers)
     const { vary } = first.copy
-    const variant = variantNumber(variantOf(vary, request))
+    const variant = variantNumber(variantOf(vary, headers))
     const slot = this.slots.of(id).find((candidate) => candidate.variant === variant)
     const stored = slot === newest ? first : slot && this.#read(slot)
-    if (!slot || stored?.copy.key !== key || !suits(stored.copy, request)) return { vary }
+    if (!slot || stored?.copy.key !== key || !suits(stored.copy, headers)) return { vary }
     return { vary, held: { copy: stored.copy, body: this.#rows.body(slot, stored) } }
   }
 

@@ -1,7 +1,7 @@
-import { type Body, metered } from '../../core/body/source.ts'
+import { type Body, metered } from '../../core/body/body.ts'
 import type { Copy } from '../../core/http/copy.ts'
 import { within } from '../../core/util/async.ts'
-import type { Reply } from './ask.ts'
+import type { Reply } from './request.ts'
 
 /** The fetch may hang, or its request be ended by the runtime, so nobody waits for it longer. */
 const JOINABLE_MS = 10_000

@@ -2,7 +2,7 @@ import type { Copy, Head } from '../../core/http/copy.ts'
 import { headerOf } from '../../core/http/headers.ts'
 import { strongValidator } from '../../core/http/validation.ts'
 import { BoundedMap } from '../../core/util/bounded-map.ts'
-import type { Ask, Mark, Reply } from './ask.ts'
+import type { CacheRequest, Mark, Reply } from './request.ts'
 
 const REMEMBERED = 8192
 const LASTS_MS = 120_000
@@ -18,8 +18,8 @@ export function mayDifferForOthers(status: number): boolean {
   return saysNothingOfObject(status) || status === 401 || status === 403
 }
 
-export function hasCredentials(ask: Ask): boolean {
-  return ask.headers.some(([name]) => name === 'authorization' || name === 'cookie')
+export function hasCredentials(request: CacheRequest): boolean {
+  return request.headers.some(([name]) => name === 'authorization' || name === 'cookie')
 }
 
 /** Parts may be joined only if a validator proves them to be of one version. */
@@ -33,31 +33,33 @@ export function isAlwaysRevalidated(copy: Copy): boolean {
 }
 
 /** What a reply teaches about later requests; nothing if it may be shared. */
-export function markOf(reply: Reply, ask: Ask, now: number): Mark | undefined {
+export function markOf(reply: Reply, request: CacheRequest, now: number): Mark | undefined {
   if (reply.kind === 'pass') return reply.mark
   if (reply.kind === 'copy') return isAlwaysRevalidated(reply.copy) ? 'direct' : undefined
   if (reply.kind !== 'private') return undefined
   const { head, refusal } = reply
   if (mayDifferForOthers(head.status)) return 'alone'
   const takesRanges = head.status === 200 && headerOf(head.headers, 'accept-ranges') === 'bytes'
-  return refusal === 'too-large' && !ask.slice && takesRanges && isSliceable(head, now) ? 'sliced' : 'direct'
+  return refusal === 'too-large' && !request.slice && takesRanges && isSliceable(head, now)
+    ? 'sliced'
+    : 'direct'
 }
 
 /** A page that is private when signed in must not stop anonymous requests from collapsing. */
-function nameOf(ask: Ask): string {
-  return `${ask.id}${hasCredentials(ask) ? '!' : ''}`
+function nameOf(request: CacheRequest): string {
+  return `${request.id}${hasCredentials(request) ? '!' : ''}`
 }
 
 export class Marks {
   readonly #marks = new BoundedMap<string, { mark: Mark; until: number }>(REMEMBERED)
 
-  get(ask: Ask, now: number): Mark | undefined {
-    const entry = this.#marks.get(nameOf(ask))
+  get(request: CacheRequest, now: number): Mark | undefined {
+    const entry = this.#marks.get(nameOf(request))
     return entry && now < entry.until ? entry.mark : undefined
   }
 
-  set(ask: Ask, mark: Mark | undefined, now: number): void {
-    if (mark) this.#marks.set(nameOf(ask), { mark, until: now + LASTS_MS })
-    else this.#marks.delete(nameOf(ask))
+  set(request: CacheRequest, mark: Mark | undefined, now: number): void {
+    if (mark) this.#marks.set(nameOf(request), { mark, until: now + LASTS_MS })
+    else this.#marks.delete(nameOf(request))
   }
 }

@@ -1,10 +1,10 @@
 import { exports } from 'cloudflare:workers'
-import { type Body, discard, fromStream, gather, metered } from '../../core/body/source.ts'
+import { type Body, discard, fromStream, gather, metered } from '../../core/body/body.ts'
 import { type Head, hasBody } from '../../core/http/copy.ts'
 import { publicHeaders, upstreamUrl } from '../../core/http/forwarding.ts'
 import { type HeaderList, headerOf, withHeader, without } from '../../core/http/headers.ts'
 import { formatRange, parseContentRange } from '../../core/http/range.ts'
-import { type Filing, type StoragePolicy, toCopy } from '../../core/http/storability.ts'
+import { type OriginFetch, type StoragePolicy, toCopy } from '../../core/http/storability.ts'
 import { conditionsFor, confirms, freshen } from '../../core/http/validation.ts'
 import type { Route } from '../../core/settings/rules.ts'
 import { BINDING_PREFIX } from '../../core/settings/values.ts'
@@ -12,8 +12,8 @@ import type { Count } from '../../core/stats/counters.ts'
 import { DeadlineError, withDeadline } from '../../core/util/async.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import { KiB } from '../../core/util/units.ts'
-import type { Ask, Reply } from './ask.ts'
 import { isSliceable } from './marks.ts'
+import type { CacheRequest, Reply } from './request.ts'
 
 /** A small body that follows its headers this closely travels whole, and a cut in it can still be made good. */
 const GATHER_BYTES = 256 * KiB
@@ -62,14 +62,14 @@ export function headOf(response: Response, { url, origin }: Route): Head {
   }
 }
 
-function requestHeaders(ask: Ask): HeaderList {
-  const headers = [...ask.headers, ...(ask.held ? conditionsFor(ask.held) : [])]
-  if (!ask.slice) return headers
-  return [...withHeader(headers, 'accept-encoding', 'identity'), ['range', formatRange(ask.slice)]]
+function requestHeaders(request: CacheRequest): HeaderList {
+  const headers = [...request.headers, ...(request.held ? conditionsFor(request.held) : [])]
+  if (!request.slice) return headers
+  return [...withHeader(headers, 'accept-encoding', 'identity'), ['range', formatRange(request.slice)]]
 }
 
 /** A 206 with just the slice that was asked for is filed like a 200: of that slice, or of a small whole. */
-function asFiled(head: Head, { slice }: Ask, now: number): Head {
+function asFiled(head: Head, { slice }: CacheRequest, now: number): Head {
   const range = parseContentRange(headerOf(head.headers, 'content-range'))
   if (head.status !== 206 || !slice || range?.start !== slice.start) return head
   if (range.end !== Math.min(slice.end, range.total)) return head
@@ -81,10 +81,10 @@ function asFiled(head: Head, { slice }: Ask, now: number): Head {
 }
 
 /** A part that cannot be filed as a slice, of an object that could be stored in one piece. */
-function isBetterWhole(head: Head, filing: Filing, policy: StoragePolicy): boolean {
+function isBetterWhole(head: Head, originFetch: OriginFetch, policy: StoragePolicy): boolean {
   const size = parseContentRange(headerOf(head.headers, 'content-range'))?.total
   if (head.status !== 206 || size === undefined) return false
-  return typeof toCopy({ ...head, status: 200, size }, filing, policy) !== 'string'
+  return typeof toCopy({ ...head, status: 200, size }, originFetch, policy) !== 'string'
 }
 
 function counted(body: Body, size: number | undefined, count: Count): Body {
@@ -95,32 +95,32 @@ function counted(body: Body, size: number | undefined, count: Count): Body {
   return body
 }
 
-async function exchange(access: OriginAccess, ask: Ask, signal: AbortSignal): Promise<Reply> {
+async function exchange(access: OriginAccess, request: CacheRequest, signal: AbortSignal): Promise<Reply> {
   const { route } = access
   const sentAt = Date.now()
-  const response = await callOrigin(access, ask.url, { headers: requestHeaders(ask), signal })
+  const response = await callOrigin(access, request.url, { headers: requestHeaders(request), signal })
   const receivedAt = Date.now()
   const sent = headOf(response, route)
   const stream = counted(fromStream(response.body), sent.size, access.count)
-  const held = sent.status === 304 ? ask.held : undefined
-  const head = held ? freshen(held, sent.headers) : asFiled(sent, ask, receivedAt)
-  const filing = {
-    url: ask.url,
-    key: held?.key ?? (head.slice ? ask.key : (ask.slice?.of ?? ask.key)),
-    requestHeaders: ask.headers,
+  const held = sent.status === 304 ? request.held : undefined
+  const head = held ? freshen(held, sent.headers) : asFiled(sent, request, receivedAt)
+  const originFetch = {
+    url: request.url,
+    key: held?.key ?? (head.slice ? request.key : (request.slice?.of ?? request.key)),
+    requestHeaders: request.headers,
     bodyId: held?.bodyId ?? crypto.randomUUID(),
-    seq: ask.seq,
+    seq: request.seq,
     sentAt,
     receivedAt,
   }
-  const copy = toCopy(head, filing, route.policy)
+  const copy = toCopy(head, originFetch, route.policy)
   if (held && (typeof copy === 'string' || !confirms(sent.headers, held))) {
     discard(stream)
-    return exchange(access, { ...ask, held: undefined }, signal)
+    return exchange(access, { ...request, held: undefined }, signal)
   }
-  if (ask.slice && isBetterWhole(head, filing, route.policy)) {
+  if (request.slice && isBetterWhole(head, originFetch, route.policy)) {
     discard(stream)
-    return exchange(access, { ...ask, key: ask.slice.of, slice: undefined, held: undefined }, signal)
+    return exchange(access, { ...request, key: request.slice.of, slice: undefined, held: undefined }, signal)
   }
   const isSmall = copy !== 'stream' && (head.size ?? 0) <= GATHER_BYTES
   const body = isSmall ? await gather(stream, GATHER_BYTES, GATHER_MS) : stream
@@ -137,22 +137,22 @@ async function exchange(access: OriginAccess, ask: Ask, signal: AbortSignal): Pr
 }
 
 /** A 304 is of no use if the copy could not be shared for this request, say because of its cookie. */
-function withUsableCopy(ask: Ask, policy: StoragePolicy): Ask {
-  const { held } = ask
-  if (!held) return ask
+function withUsableCopy(request: CacheRequest, policy: StoragePolicy): CacheRequest {
+  const { held } = request
+  if (!held) return request
   const now = Date.now()
-  const filing = { ...held, requestHeaders: ask.headers, sentAt: now, receivedAt: now }
-  return typeof toCopy(held, filing, policy) === 'string' ? { ...ask, held: undefined } : ask
+  const originFetch = { ...held, requestHeaders: request.headers, sentAt: now, receivedAt: now }
+  return typeof toCopy(held, originFetch, policy) === 'string' ? { ...request, held: undefined } : request
 }
 
 /** Fetches or revalidates, and judges whether the reply may be shared. It never rejects. */
-export async function askOrigin(access: OriginAccess, ask: Ask): Promise<Reply> {
+export async function fetchFromOrigin(access: OriginAccess, request: CacheRequest): Promise<Reply> {
   const abort = new AbortController()
   try {
     return await withDeadline(
       access.timeoutMs,
       'the origin',
-      exchange(access, withUsableCopy(ask, access.route.policy), abort.signal),
+      exchange(access, withUsableCopy(request, access.route.policy), abort.signal),
     )
   } catch (error) {
     abort.abort()

@@ -3,12 +3,12 @@ import { suits, ttlOf, useOf } from '../../core/http/reuse.ts'
 import { variantOf } from '../../core/http/vary.ts'
 import { within } from '../../core/util/async.ts'
 import { NO_BYTES } from '../../core/util/bytes.ts'
-import { type Ask, type Context, discardReply, type Reply } from './ask.ts'
 import { type Flight, Flights, type Landing, landingOf } from './flights.ts'
 import { lead } from './lead.ts'
 import { hasCredentials, Marks } from './marks.ts'
-import type { Surroundings } from './surroundings.ts'
-import { troubleIn, Visit } from './visit.ts'
+import type { TierPorts } from './ports.ts'
+import { type CacheRequest, type Context, discardReply, type Reply } from './request.ts'
+import { originErrorIn, Visit } from './visit.ts'
 
 /** Others' fetches that one request waits for, before it fetches for itself. */
 const MAX_WAITS = 3
@@ -19,30 +19,30 @@ const PATIENCE_WITH_STALE_MS = 5000
 
 /** The read path of an edge or a shield: the store, then a fetch under way, then upstream. */
 export class Tier {
-  readonly #around: Surroundings
+  readonly #ports: TierPorts
   readonly #flights = new Flights()
   readonly #marks = new Marks()
 
-  constructor(around: Surroundings) {
-    this.#around = around
+  constructor(ports: TierPorts) {
+    this.#ports = ports
   }
 
-  isKnownUncacheable(ask: Ask): boolean {
-    return this.#marks.get(ask, Date.now()) === 'direct'
+  isKnownUncacheable(request: CacheRequest): boolean {
+    return this.#marks.get(request, Date.now()) === 'direct'
   }
 
-  async serve(asked: Ask, context: Context): Promise<Reply> {
-    let ask = asked
+  async serve(received: CacheRequest, context: Context): Promise<Reply> {
+    let request = received
     let vary: string[] = []
     for (let waits = 0; ; waits++) {
-      const finding = this.#around.store.find(ask)
+      const finding = this.#ports.store.find(request)
       // A shield's store answers at once, so no fill can end between its miss and the look at the flights.
       const found = finding instanceof Promise ? await finding : finding
-      const visit = new Visit(this.#around, ask, context, found.held)
-      const name = this.#flightName(ask, waits > 0 ? vary : (found.vary ?? vary))
+      const visit = new Visit(this.#ports, request, context, found.held)
+      const name = this.#flightName(request, waits > 0 ? vary : (found.vary ?? vary))
       const hit = this.#hit(visit, name)
       if (hit) return hit
-      const flight = waits < MAX_WAITS ? this.#joinable(ask, name) : undefined
+      const flight = waits < MAX_WAITS ? this.#joinable(request, name) : undefined
       if (!flight) return this.#miss(visit, name).finally(() => visit.release())
       const wasLate = flight.landed
       const joinedAt = Date.now()
@@ -52,91 +52,99 @@ export class Tier {
       const reply = isDoubted ? undefined : await this.#follow(visit, landing, wasLate)
       visit.release()
       if (reply) return reply
-      if (landing.kind === 'retry') ask = { ...ask, waited: (ask.waited ?? 0) + Date.now() - joinedAt }
+      if (landing.kind === 'retry')
+        request = { ...request, waited: (request.waited ?? 0) + Date.now() - joinedAt }
       if (landing.kind !== 'shared') continue
       vary = landing.copy.vary
       // The copy was for us and still of no use, so waiting for the next is pointless.
-      if (suits(landing.copy, readerOf(ask.headers))) waits = MAX_WAITS
+      if (suits(landing.copy, readerOf(request.headers))) waits = MAX_WAITS
     }
   }
 
   /** Serves an ask for its effect on the store, and returns when the body is there. */
-  async fill(ask: Ask): Promise<Reply> {
+  async fill(request: CacheRequest): Promise<Reply> {
     const work: Promise<unknown>[] = []
-    const reply = await this.serve(ask, { waitUntil: (promise) => work.push(promise) })
+    const reply = await this.serve(request, { waitUntil: (promise) => work.push(promise) })
     discardReply(reply)
     await Promise.allSettled(work)
     return reply
   }
 
-  #flightName(ask: Ask, vary: string[]): string {
-    const authorized = headerOf(ask.headers, 'authorization') !== undefined
-    const lane = this.#around.laneOf?.(ask) ?? ''
-    return `${lane} ${authorized} ${variantOf(vary, readerOf(ask.headers))} ${ask.key}`
+  #flightName(request: CacheRequest, vary: string[]): string {
+    const authorized = headerOf(request.headers, 'authorization') !== undefined
+    const lane = this.#ports.laneOf?.(request) ?? ''
+    return `${lane} ${authorized} ${variantOf(vary, readerOf(request.headers))} ${request.key}`
   }
 
   #hit(visit: Visit, name: string): Reply | undefined {
-    const { ask, copy, context } = visit
+    const { request, copy, context } = visit
     if (!copy) return undefined
     const now = Date.now()
-    const standing = visit.standingOf(copy)
-    const use = useOf(copy, standing, ask.wishes, now)
+    const purgeState = visit.purgeStateOf(copy)
+    const use = useOf(copy, purgeState, request.directives, now)
     if (use === 'revalidate') return undefined
-    if (use !== 'fresh') this.#around.count('stale')
+    if (use !== 'fresh') this.#ports.count('stale')
     if (use === 'stale-while-revalidate' && !this.#flights.find(name, now)) {
-      context.waitUntil(this.fill({ ...ask, held: undefined, background: true, wishes: { noStale: true } }))
+      context.waitUntil(
+        this.fill({ ...request, held: undefined, background: true, directives: { noStale: true } }),
+      )
     }
-    const hop = { cache: this.#around.name, ttl: ttlOf(copy, standing, now) }
+    const hop = { cache: this.#ports.name, ttl: ttlOf(copy, purgeState, now) }
     return {
       kind: 'copy',
-      copy: this.#around.log.restamped(copy),
+      copy: this.#ports.log.restamped(copy),
       body: visit.take()?.body,
       trail: [use === 'fresh' ? hop : { ...hop, detail: use }],
-      hitAs: this.#around.isEdge ? undefined : ask.role,
+      hitAs: this.#ports.isEdge ? undefined : request.role,
     }
   }
 
-  #joinable(ask: Ask, name: string): Flight | undefined {
+  #joinable(request: CacheRequest, name: string): Flight | undefined {
     const now = Date.now()
-    if (ask.wishes.onlyIfCached || ask.wishes.maxAge === 0 || this.#marks.get(ask, now)) return undefined
-    if (ask.waited && ask.waited >= PATIENCE_MS[hasCredentials(ask) ? 'withCredentials' : 'anonymous'])
+    if (request.directives.onlyIfCached || request.directives.maxAge === 0 || this.#marks.get(request, now))
+      return undefined
+    if (
+      request.waited &&
+      request.waited >= PATIENCE_MS[hasCredentials(request) ? 'withCredentials' : 'anonymous']
+    )
       return undefined
     const flight = this.#flights.find(name, now)
-    const { log } = this.#around
-    if (!flight || ask.seq > Math.max(log.seq, flight.seq)) return undefined
-    return log.mayConcern(ask.url, flight.seq) ? undefined : flight
+    const { log } = this.#ports
+    if (!flight || request.seq > Math.max(log.seq, flight.seq)) return undefined
+    return log.mayConcern(request.url, flight.seq) ? undefined : flight
   }
 
   async #miss(visit: Visit, name: string): Promise<Reply> {
-    const { ask } = visit
-    if (ask.wishes.onlyIfCached) {
+    const { request } = visit
+    if (request.directives.onlyIfCached) {
       // An edge may still ask its shield. Nobody is to wait for a fetch that will not go to the origin.
-      return this.#around.isEdge
+      return this.#ports.isEdge
         ? this.#fetch(visit, undefined, false)
         : { kind: 'absent', trail: [visit.forwarded()] }
     }
-    const mark = this.#marks.get(ask, Date.now())
+    const mark = this.#marks.get(request, Date.now())
     // The edge fetches a range that cannot be cached as the client wrote it, not as a slice.
-    if (mark === 'sliced' || (mark === 'direct' && ask.slice)) {
+    if (mark === 'sliced' || (mark === 'direct' && request.slice)) {
       return { kind: 'pass', mark, trail: [visit.forwarded()] }
     }
     return this.#orOwnFetch(visit, await this.#fetch(visit, mark ? undefined : name, mark === 'direct'))
   }
 
   #orOwnFetch(visit: Visit, reply: Reply): Reply | Promise<Reply> {
-    const isOurs = this.#around.isEdge && reply.kind === 'pass' && reply.mark !== 'sliced' && !visit.ask.slice
+    const isOurs =
+      this.#ports.isEdge && reply.kind === 'pass' && reply.mark !== 'sliced' && !visit.request.slice
     return isOurs ? this.#fetch(visit, undefined, true) : reply
   }
 
   async #fetch(visit: Visit, name: string | undefined, direct: boolean): Promise<Reply> {
-    const flight = this.#flights.start(name, Math.max(this.#around.log.seq, visit.ask.seq), Date.now())
+    const flight = this.#flights.start(name, Math.max(this.#ports.log.seq, visit.request.seq), Date.now())
     const leading = lead(visit, flight, this.#marks, direct)
     visit.context.waitUntil(leading.then(({ done }) => done).finally(() => this.#flights.end(name, flight)))
-    if (visit.mayStandIn('error') && !(await within(PATIENCE_WITH_STALE_MS, leading))) {
-      const standIn = visit.standIn('error', [])
-      if (standIn) {
+    if (visit.mayServeStale('error') && !(await within(PATIENCE_WITH_STALE_MS, leading))) {
+      const serveStale = visit.serveStale('error', [])
+      if (serveStale) {
         visit.context.waitUntil(leading.then(({ reply }) => discardReply(reply)))
-        return standIn
+        return serveStale
       }
     }
     return (await leading).reply
@@ -144,28 +152,28 @@ export class Tier {
 
   /** The reply for a request that waited, or undefined if it has to look again. */
   async #follow(visit: Visit, landing: Landing, wasLate: boolean): Promise<Reply | undefined> {
-    const { ask } = visit
-    if (landing.kind === 'retry') return visit.standIn('error', [])
-    if (landing.kind === 'redirect' && ask.role !== 'home') return undefined
+    const { request } = visit
+    if (landing.kind === 'retry') return visit.serveStale('error', [])
+    if (landing.kind === 'redirect' && request.role !== 'home') return undefined
     if (landing.kind !== 'shared') {
       const reply = { ...landing, trail: [visit.forwarded()] }
-      return visit.standIn(troubleIn(reply), []) ?? this.#orOwnFetch(visit, reply)
+      return visit.serveStale(originErrorIn(reply), []) ?? this.#orOwnFetch(visit, reply)
     }
     const { copy } = landing
-    if (!suits(copy, readerOf(ask.headers))) return undefined
-    const askerHasIt = ask.held?.bodyId === copy.bodyId
+    if (!suits(copy, readerOf(request.headers))) return undefined
+    const askerHasIt = request.held?.bodyId === copy.bodyId
     const body = askerHasIt ? NO_BYTES : await landing.open()
-    const standing = visit.standingOf(copy)
+    const purgeState = visit.purgeStateOf(copy)
     // A reply that came while we waited is as good as our own would be, even if it is already stale.
-    const isCurrent = !wasLate && standing.kind === 'clean' && !ask.wishes.noStale
+    const isCurrent = !wasLate && purgeState.kind === 'clean' && !request.directives.noStale
     const trail = [visit.forwarded({ collapsed: true })]
     const reply: Reply = { kind: 'copy', copy, body: askerHasIt ? undefined : body, trail }
-    if (!body || !(isCurrent || useOf(copy, standing, ask.wishes, Date.now()) !== 'revalidate')) {
+    if (!body || !(isCurrent || useOf(copy, purgeState, request.directives, Date.now()) !== 'revalidate')) {
       discardReply(reply)
       return undefined
     }
-    this.#around.count('collapsed')
-    this.#around.collapsed?.(ask)
+    this.#ports.count('collapsed')
+    this.#ports.collapsed?.(request)
     return reply
   }
 }

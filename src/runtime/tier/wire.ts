@@ -1,10 +1,17 @@
-import { type Body, discard, fromStream, type Source, sourceOf, toBodyInit } from '../../core/body/source.ts'
+import {
+  type Body,
+  type BodyStream,
+  discard,
+  fromStream,
+  streamOf,
+  toBodyInit,
+} from '../../core/body/body.ts'
 import { DroppedError } from '../../core/body/spool.ts'
 import { ignore, withDeadline, within } from '../../core/util/async.ts'
 import { concat, NO_BYTES, toBytes, toText, viewOf } from '../../core/util/bytes.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import { MiB } from '../../core/util/units.ts'
-import { discardReply, type Reply } from './ask.ts'
+import { type CacheRequest, discardReply, type Reply } from './request.ts'
 
 // A shield's reply is a run of frames: a type, a 32-bit length, and that many bytes. Beats tell a slow
 // origin from a shield that hangs, and the closing frame tells a whole body from one that was cut.
@@ -20,6 +27,23 @@ type Delivery = 'none' | 'whole' | 'streamed'
 /** The origin cut the body, as opposed to a shield going away. */
 export class OriginCutError extends Error {}
 
+/** A request as it travels. Two fields keep the names that protocol 1 gave them. */
+type SentRequest = Omit<CacheRequest, 'directives' | 'purgesChecked'> & {
+  wishes: CacheRequest['directives']
+  vouched: boolean
+}
+
+export function encodeRequest(cursor: unknown, { directives, purgesChecked, ...rest }: CacheRequest): string {
+  const ask: SentRequest = { ...rest, wishes: directives, vouched: purgesChecked }
+  return JSON.stringify({ cursor, ask })
+}
+
+export function decodeRequest<Cursor>(json: string): { cursor: Cursor; request: CacheRequest } {
+  const { cursor, ask } = JSON.parse(json) as { cursor: Cursor; ask: SentRequest }
+  const { wishes, vouched, ...rest } = ask
+  return { cursor, request: { ...rest, directives: wishes, purgesChecked: vouched } }
+}
+
 function frameParts(type: number, payload: Uint8Array): Uint8Array[] {
   const header = Uint8Array.of(type, 0, 0, 0, 0)
   viewOf(header).setUint32(1, payload.length)
@@ -30,7 +54,7 @@ function frame(type: number, payload = NO_BYTES): Uint8Array {
   return concat(frameParts(type, payload))
 }
 
-function opening(reply: Reply): { bytes: Uint8Array; rest?: Source } {
+function opening(reply: Reply): { bytes: Uint8Array; rest?: BodyStream } {
   const body = 'body' in reply ? reply.body : undefined
   const head = (delivery: Delivery): Uint8Array =>
     frame(HEAD, toBytes(JSON.stringify({ ...reply, body: delivery })))
@@ -38,11 +62,11 @@ function opening(reply: Reply): { bytes: Uint8Array; rest?: Source } {
   if (body instanceof Uint8Array && body.length <= MiB) {
     return { bytes: concat([head('whole'), ...frameParts(DATA, body)]) }
   }
-  return { bytes: head('streamed'), rest: sourceOf(body) }
+  return { bytes: head('streamed'), rest: streamOf(body) }
 }
 
-function framesOf(replying: Promise<Reply>): Source {
-  let rest: Source | undefined
+function framesOf(replying: Promise<Reply>): BodyStream {
+  let rest: BodyStream | undefined
   let opened = false
   return {
     async read() {
@@ -72,7 +96,7 @@ export async function encodeReply(replying: Promise<Reply>, beatMs: number): Pro
   const frames = framesOf(replying)
   let pending: Promise<{ bytes?: Uint8Array }> | undefined
   let owesBeat = !prompt
-  const beating: Source = {
+  const beating: BodyStream = {
     async read() {
       pending ??= frames.read().then((bytes) => ({ bytes }))
       const next = await within(owesBeat ? 0 : beatMs, pending)
@@ -87,12 +111,12 @@ export async function encodeReply(replying: Promise<Reply>, beatMs: number): Pro
 }
 
 class FrameReader {
-  readonly #source: Source
+  readonly #source: BodyStream
   readonly #silenceMs: number
   #buffered = NO_BYTES
 
   constructor(body: Body, silenceMs: number) {
-    this.#source = sourceOf(body)
+    this.#source = streamOf(body)
     this.#silenceMs = silenceMs
   }
 
@@ -128,7 +152,7 @@ class FrameReader {
   }
 }
 
-function streamedBody(frames: FrameReader): Source {
+function streamedBody(frames: FrameReader): BodyStream {
   return {
     async read() {
       const { type, payload } = await frames.next()

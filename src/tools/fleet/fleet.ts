@@ -99,15 +99,15 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
   )
   try {
     await miniflare.ready
-    const addressOf = async (worker: string): Promise<string> =>
+    const directUrlOf = async (worker: string): Promise<string> =>
       (await miniflare.unsafeGetDirectURL(worker)).origin
-    const url = await addressOf(ROUTER)
+    const url = await directUrlOf(ROUTER)
     rememberPort(options.state, new URL(url).port)
     const edges = await Promise.all(
       sites.map(async (site) => {
         const { colo } = site
         const home = homeOf(topology, drained, colo, site)
-        const directUrl = await addressOf(edgeWorker(colo))
+        const directUrl = await directUrlOf(edgeWorker(colo))
         return { colo, node: home?.name ?? null, cluster: home?.cluster ?? null, directUrl }
       }),
     )

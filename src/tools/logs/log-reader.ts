@@ -6,7 +6,7 @@ import { FileParser, type ParseOptions } from './file-parser.ts'
 import { readLines } from './lines.ts'
 import type { LogRecord, SkipReason } from './record.ts'
 import type { LogSummary } from './summary.ts'
-import { mergeByTime, type Source, sortNearby } from './time-order.ts'
+import { mergeByTime, type Sequence, sortNearby } from './time-order.ts'
 
 export const STANDARD_INPUT = '-'
 
@@ -71,7 +71,7 @@ export class LogReader {
 
   /** Records in batches. Time never goes backwards. */
   async *batches(): AsyncGenerator<LogRecord[]> {
-    const sources: Source<LogRecord>[] = []
+    const sources: Sequence<LogRecord>[] = []
     const seen = new Set<string>()
     let totalBytes = 0
     for (const { path, parser } of this.#files) {

@@ -2,7 +2,7 @@ interface Timed {
   time: number
 }
 
-export interface Source<Item> {
+export interface Sequence<Item> {
   /** No item is earlier than this, so the source need not be opened before; -Infinity if unknown. */
   start: number
   /** Non-empty batches in time order. */
@@ -63,7 +63,7 @@ function takeSettled<Item extends Timed>(cursors: Cursor<Item>[], limiting: Curs
 }
 
 /** Merges sorted sources. At equal times the one that began first goes first, as rotated logs need. */
-export async function* mergeByTime<Item extends Timed>(sources: Source<Item>[]): AsyncGenerator<Item[]> {
+export async function* mergeByTime<Item extends Timed>(sources: Sequence<Item>[]): AsyncGenerator<Item[]> {
   const waiting = sources.toSorted((a, b) => (a.start === b.start ? 0 : a.start - b.start))
   let cursors: Cursor<Item>[] = []
   try {

@@ -5,7 +5,7 @@ import {
   type Order,
   planPush,
   ROUND_INTERVAL_MS,
-  type Sighting,
+  type SurveyEntry,
 } from '../../core/placement/push-plan.ts'
 import { footprintOf } from './origin.ts'
 import type { Shield } from './shield.ts'
@@ -42,8 +42,8 @@ export class PushRounds {
     const surveys = this.#shields.map((shield) => {
       world.called(shieldOf(shield.node))
       if (ids.size > 0) world.called(shieldOf(shield.node))
-      const sightings = [...ids].map((id) => this.#sighting(shield, id))
-      return { node: shield.node, appetite: shield.ledger.appetite, sightings }
+      const sightings = [...ids].map((id) => this.#entry(shield, id))
+      return { node: shield.node, appetite: shield.ledger.wantedShare, sightings }
     })
     const limits = { bytes: settings.push.budget, orders: ORDERS_PER_SHIELD }
     for (const [node, orders] of Map.groupBy(
@@ -51,11 +51,11 @@ export class PushRounds {
       ({ to }) => to,
     )) {
       world.called(shieldOf(node))
-      for (const order of orders) void this.#obey(world.shield(node), order)
+      for (const order of orders) void this.#carryOut(world.shield(node), order)
     }
   }
 
-  #sighting(shield: Shield, id: number): Sighting {
+  #entry(shield: Shield, id: number): SurveyEntry {
     const { now } = this.#world.clock
     const copy = shield.copies.get(id)
     const demand = shield.placement.countOf(id, now) > 0 ? shield.placement.counts.get(id, 'local') : 0
@@ -71,7 +71,7 @@ export class PushRounds {
     }
   }
 
-  async #obey(shield: Shield, order: Order): Promise<void> {
+  async #carryOut(shield: Shield, order: Order): Promise<void> {
     if (order.kind === 'pull') return this.#pull(shield, order)
     const { clock } = this.#world
     const copy = shield.freshCopy(order.id)
@@ -91,8 +91,8 @@ export class PushRounds {
     const copy = await world.across(world.roundTrip(shield.node, from), () => world.shield(from).export(id))
     if (!copy) return
     world.tally.add('linkBytes', copy.size)
-    const isNews = copy.bornAt > (shield.copies.get(id)?.bornAt ?? -Infinity)
-    if (!isNews || !shield.store(copy, expected)) return
+    const isNewer = copy.bornAt > (shield.copies.get(id)?.bornAt ?? -Infinity)
+    if (!isNewer || !shield.store(copy, expected)) return
     shield.ledger.pushed(id, copy.size)
     world.tally.add('pushedBytes', copy.size)
     if (reason !== 'shared') shield.offers.add(copy.id, copy, world.clock.now)

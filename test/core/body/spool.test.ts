@@ -1,6 +1,6 @@
 import { afterEach, describe, expect, it, vi } from 'vitest'
+import { cut, gather, streamOf } from '../../../src/core/body/body.ts'
 import { Budget } from '../../../src/core/body/budget.ts'
-import { cut, gather, sourceOf } from '../../../src/core/body/source.ts'
 import { DroppedError, Spool } from '../../../src/core/body/spool.ts'
 import { seededRandom } from '../../../src/core/util/random.ts'
 import { decodeReply, encodeReply, OriginCutError } from '../../../src/runtime/tier/wire.ts'
@@ -27,7 +27,7 @@ function dribble(bytes, random, { fails = false, piece = 3000 } = {}) {
 }
 
 async function drain(body) {
-  const [source, chunks] = [sourceOf(body), []]
+  const [source, chunks] = [streamOf(body), []]
   for (let chunk = await source.read(); chunk; chunk = await source.read()) chunks.push(chunk)
   return Buffer.concat(chunks)
 }

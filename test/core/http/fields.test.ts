@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { durationOf, instructionsOf, parseCacheControl } from '../../../src/core/http/cache-control.ts'
+import { durationOf, parseCacheControl, responseDirectivesOf } from '../../../src/core/http/cache-control.ts'
 import { parseHttpDate } from '../../../src/core/http/date.ts'
 import { splitList } from '../../../src/core/http/headers.ts'
 import {
@@ -103,7 +103,7 @@ describe('Cache-Control', () => {
 
 describe('CDN-Cache-Control', () => {
   const told = (value) =>
-    instructionsOf(list({ 'cdn-cache-control': value, 'cache-control': 'max-age=1', expires: '0' }))
+    responseDirectivesOf(list({ 'cdn-cache-control': value, 'cache-control': 'max-age=1', expires: '0' }))
 
   test('replaces Cache-Control and Expires', () => {
     expect(told('max-age=9;x=1, private=?0')).toEqual({ directives: new Map([['max-age', '9']]) })

@@ -1,12 +1,18 @@
 import { describe, expect, test } from 'vitest'
 import { parseCacheControl } from '../../../src/core/http/cache-control.ts'
-import { canStandIn, suits, troubleOf, useOf, wishesOf } from '../../../src/core/http/reuse.ts'
+import {
+  canServeStale,
+  originErrorOf,
+  requestDirectivesOf,
+  suits,
+  useOf,
+} from '../../../src/core/http/reuse.ts'
 import { file, NOW } from './helpers.ts'
 
 const CLEAN = { kind: 'clean' }
 const SWR = 'max-age=60, stale-while-revalidate=10'
 const copyOf = (value, options) => file({ 'cache-control': value, etag: '"a"' }, options)
-const wishes = (value, honorReload = true) => wishesOf(parseCacheControl(value), honorReload)
+const wishes = (value, honorReload = true) => requestDirectivesOf(parseCacheControl(value), honorReload)
 
 test.each([
   ['max-age=60', '', 59.999, 'fresh'],
@@ -45,7 +51,7 @@ describe('after a purge', () => {
     'a copy that is %s is not used, even for an origin that is down',
     (kind) => {
       const copy = copyOf('max-age=60, stale-if-error=60')
-      expect([useOf(copy, { kind }, {}, NOW), canStandIn(copy, { kind }, 'unreachable', NOW)]).toEqual([
+      expect([useOf(copy, { kind }, {}, NOW), canServeStale(copy, { kind }, 'unreachable', NOW)]).toEqual([
         'revalidate',
         false,
       ])
@@ -65,10 +71,10 @@ describe('after a purge', () => {
 test('a copy stands in for longer when the origin is unreachable than when it errs', () => {
   const copy = copyOf('max-age=60', { policy: { staleIfError: 5000, staleIfUnreachable: 20_000 } })
   const standsIn = (status) =>
-    [64, 65, 80].map((seconds) => canStandIn(copy, CLEAN, troubleOf(status), NOW + seconds * 1000))
+    [64, 65, 80].map((seconds) => canServeStale(copy, CLEAN, originErrorOf(status), NOW + seconds * 1000))
   expect(standsIn(503)).toEqual([true, false, false])
   expect(standsIn(522)).toEqual([true, true, false])
-  expect([404, 501, 530].map(troubleOf)).toEqual([undefined, undefined, 'unreachable'])
+  expect([404, 501, 530].map(originErrorOf)).toEqual([undefined, undefined, 'unreachable'])
 })
 
 test('a signed-in client gets a copy only with the leave of the origin', () => {

@@ -10,7 +10,7 @@ test('a purge concerns the copies from before it, by sequence and not by clock',
   const log = new PurgeLog(FULL_LOG)
   append(log, [byAddress('/a')], false, 9000)
   append(log, [byAddress('/b')], false, 1000)
-  const kinds = [copy(0), copy(1), copy(1, '/b'), copy(7, '/b')].map((one) => log.standingOf(one).kind)
+  const kinds = [copy(0), copy(1), copy(1, '/b'), copy(7, '/b')].map((one) => log.purgeStateOf(one).kind)
   expect(kinds).toEqual(['purged', 'clean', 'purged', 'clean'])
 })
 
@@ -26,7 +26,7 @@ test('a soft purge never softens a hard one', () => {
   const log = new PurgeLog(FULL_LOG)
   append(log, [byAddress('/a')])
   append(log, [byAddress('/a')], true, 50)
-  expect([0, 1].map((seq) => log.standingOf(copy(seq)))).toEqual([
+  expect([0, 1].map((seq) => log.purgeStateOf(copy(seq)))).toEqual([
     { kind: 'purged' },
     { kind: 'soft', at: 50 },
   ])
@@ -36,9 +36,9 @@ test('purging one thing again and again does not push others out of the log', ()
   const log = new PurgeLog({ purges: 2, characters: 100 })
   append(log, [byAddress('/a')])
   for (const _ of range(1000)) append(log, [byAddress('/b')])
-  expect([log.size, log.floor, log.standingOf(copy(0, '/c')).kind]).toEqual([2, 0, 'clean'])
+  expect([log.size, log.floor, log.purgeStateOf(copy(0, '/c')).kind]).toEqual([2, 0, 'clean'])
   expect(append(log, [byAddress('/c')])).toMatchObject([{ seq: 1 }])
-  expect([log.floor, log.standingOf(copy(0)).kind]).toEqual([1, 'unknown'])
+  expect([log.floor, log.purgeStateOf(copy(0)).kind]).toEqual([1, 'unknown'])
 })
 
 test('a fetch under way is in doubt after any purge by tag, since its tags are not known', () => {
@@ -79,7 +79,7 @@ function expectAsModel(dice, log, limits, history) {
   const [host, path, tags] = [dice.pick(HOSTS), anyPath(dice), dice.list(1, () => dice.pick(TAGS))]
   const one = { host, path, tags, url: `https://${host}${path}`, seq: Math.max(0, log.seq - dice.below(20)) }
   const expected = modelStanding(history.slice(0, log.seq), one)
-  const standing = log.standingOf(one)
+  const standing = log.purgeStateOf(one)
   // Below its floor a log may not know, but it must not call a copy usable.
   if (one.seq >= log.floor) expect(standing).toEqual(expected)
   else expect(expected.kind === 'purged' ? ['unknown', 'purged'] : ['unknown']).toContain(standing.kind)

@@ -5,7 +5,7 @@ import { byAddress, byGroup, byHost, byPrefix, byTag, EVERYTHING } from '../../.
 function purges(selector, url, tags = []) {
   const log = new PurgeLog(FULL_LOG)
   log.absorb(log.draft([selector], false, 0))
-  return log.standingOf({ url: new URL(url).href, tags, seq: 0 }).kind === 'purged'
+  return log.purgeStateOf({ url: new URL(url).href, tags, seq: 0 }).kind === 'purged'
 }
 
 const LONG = `/${'x'.repeat(300)}`

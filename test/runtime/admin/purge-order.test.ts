@@ -17,7 +17,7 @@ const settings = parseSettings({
 function purges(order, url, tags = []) {
   const log = new PurgeLog(FULL_LOG)
   log.absorb(log.draft(selectorsFor(readOrder(order), settings, SITE), false, 0))
-  return log.standingOf({ url: routeFor(settings, url).url, tags, seq: 0 }).kind === 'purged'
+  return log.purgeStateOf({ url: routeFor(settings, url).url, tags, seq: 0 }).kind === 'purged'
 }
 
 describe('a purge', () => {

@@ -36,7 +36,7 @@ function dataCentreCache(open: (generation: number) => Promise<Cache>): Cache {
     if (opened?.generation !== generation) opened = { generation, cache: await open(generation) }
     return opened.cache
   }
-  const addressOf = (request: RequestInfo | URL): string =>
+  const urlOf = (request: RequestInfo | URL): string =>
     request instanceof Request ? request.url : `${request}`
   return {
     async match(request, options) {
@@ -44,7 +44,7 @@ function dataCentreCache(open: (generation: number) => Promise<Cache>): Cache {
       const cache = await current()
       const response = await cache.match(request, options)
       if (!response || edgeCapacity === undefined) return response
-      await touch(cache, addressOf(request), Number(response.headers.get('content-length')), edgeCapacity)
+      await touch(cache, urlOf(request), Number(response.headers.get('content-length')), edgeCapacity)
       return response
     },
     async put(request, response) {
@@ -55,11 +55,11 @@ function dataCentreCache(open: (generation: number) => Promise<Cache>): Cache {
       if (edgeCapacity === undefined) return cache.put(request, response)
       const body = await response.bytes()
       await cache.put(request, new Response(body, response))
-      await touch(cache, addressOf(request), body.length, edgeCapacity)
+      await touch(cache, urlOf(request), body.length, edgeCapacity)
     },
     async delete(request, options) {
       tick('cache delete')
-      forget(addressOf(request))
+      forget(urlOf(request))
       return (await current()).delete(request, options)
     },
   }

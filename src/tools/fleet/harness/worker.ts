@@ -31,7 +31,7 @@ function bindingsFor(env: Env): Env {
 
 /** Carries out a command in this isolate. */
 export class Switches extends WorkerEntrypoint<Env> {
-  obey(command: Command): Meter {
+  execute(command: Command): Meter {
     const isMeant = !('colo' in command) || command.colo === identity.colo
     if (command.kind === 'set') setConditions(command.conditions)
     if (command.kind === 'evict' && isMeant) evictEverything()
@@ -50,7 +50,7 @@ async function broadcast(request: Request, env: Env): Promise<Response> {
   const isolates = Object.entries(env).filter(([name]) => name.startsWith('ISOLATE_'))
   const meters = isolates.map(async ([name, switches]: [string, Service<Switches>]) => [
     name.slice('ISOLATE_'.length),
-    await switches.obey(command),
+    await switches.execute(command),
   ])
   return Response.json(Object.fromEntries(await Promise.all(meters)))
 }

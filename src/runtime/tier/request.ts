@@ -1,23 +1,23 @@
-import { type Body, discard } from '../../core/body/source.ts'
+import { type Body, discard } from '../../core/body/body.ts'
 import type { Hop } from '../../core/http/cache-status.ts'
 import type { Copy, Head } from '../../core/http/copy.ts'
 import { forwardedHeaders, sharedHeaders } from '../../core/http/forwarding.ts'
 import type { HeaderList } from '../../core/http/headers.ts'
 import { idOf } from '../../core/http/key.ts'
 import type { Span } from '../../core/http/range.ts'
-import type { Wishes } from '../../core/http/reuse.ts'
+import type { RequestDirectives } from '../../core/http/reuse.ts'
 import type { Refusal } from '../../core/http/storability.ts'
 import type { Role } from '../../core/lookup/cooperation.ts'
 import type { Route } from '../../core/settings/rules.ts'
 
 /** A GET as it climbs the tiers. */
-export interface Ask {
+export interface CacheRequest {
   url: string
   key: string
   id: number
   /** As the origin is to get them. */
   headers: HeaderList
-  wishes: Wishes
+  directives: RequestDirectives
   role: Role
   /** The node of the shield that asks. */
   from?: string
@@ -26,7 +26,7 @@ export interface Ask {
   /** The asker has seen the purge log up to here, and the reply must honour at least that. */
   seq: number
   /** The asker read the log within `purge.maxLag`. */
-  vouched: boolean
+  purgesChecked: boolean
   /** The asker's stale copy, whose body need not be sent again. */
   held?: Copy
   /** One slice of the object whose key is `of`. Unless `only`, a copy of the whole will do. */
@@ -74,8 +74,8 @@ export function discardReply(reply: Reply): void {
 }
 
 /** An ask for a slice may be answered with the whole object, which has an id of its own. */
-export function idFor(copy: Copy, ask: Ask): number {
-  return copy.key === ask.key ? ask.id : idOf(copy.key)
+export function idFor(copy: Copy, request: CacheRequest): number {
+  return copy.key === request.key ? request.id : idOf(copy.key)
 }
 
 export function statusOf(reply: Reply): number | undefined {
@@ -85,17 +85,21 @@ export function statusOf(reply: Reply): number | undefined {
 }
 
 /** A request of Shoal's own, as from a client that sends no headers. */
-export function ownAsk({ url, origin }: Route, seq: number, wishes: Wishes): Ask {
+export function backgroundRequest(
+  { url, origin }: Route,
+  seq: number,
+  directives: RequestDirectives,
+): CacheRequest {
   const headers = sharedHeaders(forwardedHeaders([], url, origin))
   return {
     url,
     key: url,
     id: idOf(url),
     headers,
-    wishes,
+    directives,
     role: 'home',
     seq,
-    vouched: false,
+    purgesChecked: false,
     background: true,
   }
 }

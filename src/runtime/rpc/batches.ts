@@ -1,6 +1,6 @@
 import type { Demand } from '../../core/placement/placement.ts'
 import { BoundedMap } from '../../core/util/bounded-map.ts'
-import type { Parcel } from './api.ts'
+import type { NumberedBatch } from './api.ts'
 
 const REMEMBERED_SENDERS = 4096
 const MAX_DEMANDS = 8192
@@ -9,21 +9,21 @@ const MAX_DEMANDS = 8192
 export class Outbox<Contents> {
   #sender: string | undefined
   #number = 0
-  #unacknowledged: Parcel<Contents> | undefined
+  #unacknowledged: NumberedBatch<Contents> | undefined
 
   get isWaiting(): boolean {
     return this.#unacknowledged !== undefined
   }
 
   /** `collect` is called only if the last parcel has arrived. */
-  next(collect: () => Contents): Parcel<Contents> {
+  next(collect: () => Contents): NumberedBatch<Contents> {
     this.#sender ??= crypto.randomUUID()
     this.#unacknowledged ??= { sender: this.#sender, number: ++this.#number, contents: collect() }
     return this.#unacknowledged
   }
 
-  acknowledge(parcel: Parcel<Contents>): void {
-    if (this.#unacknowledged === parcel) this.#unacknowledged = undefined
+  acknowledge(batch: NumberedBatch<Contents>): void {
+    if (this.#unacknowledged === batch) this.#unacknowledged = undefined
   }
 }
 
@@ -37,7 +37,7 @@ export class Inbox {
   }
 
   /** True only the first time that a parcel is seen. */
-  accept({ sender, number }: Parcel<unknown>): boolean {
+  accept({ sender, number }: NumberedBatch<unknown>): boolean {
     if (number <= (this.#latest.get(sender) ?? 0)) return false
     this.#latest.set(sender, number)
     return true

@@ -2,25 +2,25 @@ import { routeFor } from '../../core/settings/rules.ts'
 import { type Coordinates, homeOf } from '../../core/settings/topology.ts'
 import { mapConcurrently } from '../../core/util/async.ts'
 import type { Offer } from '../rpc/api.ts'
-import { type Ask, type Context, ownAsk } from '../tier/ask.ts'
-import { askOrigin } from '../tier/origin.ts'
+import { fetchFromOrigin } from '../tier/origin.ts'
+import type { Fetched } from '../tier/ports.ts'
+import { backgroundRequest, type CacheRequest, type Context } from '../tier/request.ts'
 import { resumable } from '../tier/resume.ts'
-import type { Fetched } from '../tier/surroundings.ts'
 import { Tier } from '../tier/tier.ts'
 import { accessTo, type Parts } from './parts.ts'
 import { EdgeStore } from './store.ts'
-import { askShields } from './upstream.ts'
+import { fetchFromShields } from './upstream.ts'
 
 /** A request may have six calls waiting at once, and its own come first. */
 const PULLS_AT_ONCE = 3
 
 /** Where an isolate runs. */
-export interface Site {
+export interface DataCentre {
   colo: string
   place?: Coordinates
 }
 
-export function siteOf(request: Request): Site {
+export function dataCentreOf(request: Request): DataCentre {
   const cf = request.cf as IncomingRequestCfProperties | undefined
   const place = {
     latitude: Number.parseFloat(cf?.latitude ?? ''),
@@ -33,16 +33,16 @@ export function siteOf(request: Request): Site {
 }
 
 /** Brings objects to an edge: for a miss, and when its shield offers them. */
-export class Supplier {
+export class EdgeTier {
   readonly tier: Tier
   readonly store: EdgeStore
   readonly #parts: Parts
-  readonly #site: Site
+  readonly #dataCentre: DataCentre
   readonly #salt = Math.floor(Math.random() * 2 ** 32)
 
-  constructor(parts: Parts, site: Site) {
+  constructor(parts: Parts, dataCentre: DataCentre) {
     this.#parts = parts
-    this.#site = site
+    this.#dataCentre = dataCentre
     this.store = new EdgeStore(parts.memory, parts.view.log)
     this.tier = new Tier({
       name: parts.name,
@@ -51,13 +51,13 @@ export class Supplier {
       log: parts.view.log,
       settings: () => parts.view.settings,
       count: parts.reporter.count,
-      upstream: (ask, direct, context) => this.#fetch(ask, direct, context),
+      upstream: (cacheRequest, direct, context) => this.#fetch(cacheRequest, direct, context),
     })
   }
 
   home(): string | undefined {
     const { topology, drained } = this.#parts.view.settings
-    return homeOf(topology, drained, this.#site.colo, this.#site.place)?.name
+    return homeOf(topology, drained, this.#dataCentre.colo, this.#dataCentre.place)?.name
   }
 
   pull(offers: Offer[]): Promise<unknown> {
@@ -65,21 +65,25 @@ export class Supplier {
     return mapConcurrently(offers, PULLS_AT_ONCE, async ({ url }) => {
       const route = routeFor(view.settings, url)
       if (typeof route === 'string') return
-      const reply = await this.tier.fill(ownAsk(route, view.log.seq, { onlyIfCached: true, noStale: true }))
+      const reply = await this.tier.fill(
+        backgroundRequest(route, view.log.seq, { onlyIfCached: true, noStale: true }),
+      )
       if (reply.trail.at(-1)?.stored) reporter.count('offers_pulled')
     })
   }
 
-  async #fetch(ask: Ask, direct: boolean, context: Context): Promise<Fetched> {
+  async #fetch(cacheRequest: CacheRequest, direct: boolean, context: Context): Promise<Fetched> {
     const { view, links, notifier } = this.#parts
-    const route = routeFor(view.settings, ask.url)
+    const route = routeFor(view.settings, cacheRequest.url)
     if (typeof route === 'string') throw new Error(`a request lost its route: ${route}`)
     const access = accessTo(this.#parts, route)
-    const shielded = direct ? undefined : await askShields(links, view.settings, this.home(), this.#salt, ask)
-    if (shielded) return { reply: resumable(shielded, ask, access), keep: true }
-    if (ask.wishes.onlyIfCached) return { reply: { kind: 'absent', trail: [] }, keep: false }
+    const shielded = direct
+      ? undefined
+      : await fetchFromShields(links, view.settings, this.home(), this.#salt, cacheRequest)
+    if (shielded) return { reply: resumable(shielded, cacheRequest, access), keep: true }
+    if (cacheRequest.directives.onlyIfCached) return { reply: { kind: 'absent', trail: [] }, keep: false }
     const sentAt = Date.now()
-    const reply = await askOrigin(access, ask)
+    const reply = await fetchFromOrigin(access, cacheRequest)
     if (reply.kind === 'copy') reply.copy = notifier.fetched(reply.copy, sentAt, context)
     return { reply, keep: true }
   }

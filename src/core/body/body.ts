@@ -4,14 +4,14 @@ import { concat, NO_BYTES } from '../util/bytes.ts'
 import { KiB } from '../util/units.ts'
 
 /** A body that is still arriving. `read` gives undefined at its end, and throws if it was cut short. */
-export interface Source {
+export interface BodyStream {
   read(): Promise<Uint8Array | undefined>
   cancel(): void
   /** The runtime's own stream while nothing has been read. Handing it on keeps the bytes out of JavaScript. */
   native?: ReadableStream
 }
 
-export type Body = Uint8Array | Source
+export type Body = Uint8Array | BodyStream
 
 const READ_BYTES = 128 * KiB
 
@@ -23,7 +23,7 @@ export function fromStream(stream: ReadableStream | null): Body {
   if (!stream) return NO_BYTES
   let reader: ReadableStreamBYOBReader | undefined
   let buffer: ArrayBuffer | undefined
-  const source: Source = {
+  const source: BodyStream = {
     native: stream,
     async read() {
       source.native = undefined
@@ -38,7 +38,11 @@ export function fromStream(stream: ReadableStream | null): Body {
 }
 
 /** `chunks`, then the rest of `source`. `pending` is a read of it that is already under way. */
-function prefixed(chunks: Uint8Array[], source?: Source, pending?: Promise<Uint8Array | undefined>): Source {
+function prefixed(
+  chunks: Uint8Array[],
+  source?: BodyStream,
+  pending?: Promise<Uint8Array | undefined>,
+): BodyStream {
   let waiting = pending
   return {
     async read() {
@@ -51,7 +55,7 @@ function prefixed(chunks: Uint8Array[], source?: Source, pending?: Promise<Uint8
   }
 }
 
-export function sourceOf(body: Body): Source {
+export function streamOf(body: Body): BodyStream {
   return body instanceof Uint8Array ? prefixed(body.length > 0 ? [body] : []) : body
 }
 
@@ -117,7 +121,7 @@ export function cut(body: Body, { start, end }: Span): Body {
 }
 
 /** Tells `seen` the length of each chunk that passes. */
-export function metered(source: Source, seen: (bytes: number) => void): Source {
+export function metered(source: BodyStream, seen: (bytes: number) => void): BodyStream {
   return {
     async read() {
       const chunk = await source.read()

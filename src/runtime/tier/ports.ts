@@ -1,9 +1,9 @@
-import type { Body } from '../../core/body/source.ts'
+import type { Body } from '../../core/body/body.ts'
 import type { Copy } from '../../core/http/copy.ts'
 import type { PurgeLog } from '../../core/purge/log.ts'
 import type { Settings } from '../../core/settings/settings.ts'
 import type { Count } from '../../core/stats/counters.ts'
-import type { Ask, Context, Reply } from './ask.ts'
+import type { CacheRequest, Context, Reply } from './request.ts'
 
 /** A stored copy with its body, which must be read or discarded. */
 export interface Held {
@@ -19,9 +19,9 @@ export interface Found {
 
 /** No method throws: a store that fails has nothing, and keeps nothing. */
 export interface Store {
-  find(ask: Ask): Found | Promise<Found>
-  wants(ask: Ask, copy: Copy): boolean
-  put(ask: Ask, copy: Copy, body: Uint8Array): void | Promise<void>
+  find(request: CacheRequest): Found | Promise<Found>
+  wants(request: CacheRequest, copy: Copy): boolean
+  put(request: CacheRequest, copy: Copy, body: Uint8Array): void | Promise<void>
   remove(copy: Copy): void | Promise<void>
 }
 
@@ -32,7 +32,7 @@ export interface Fetched {
 }
 
 /** What makes a tier an edge or a shield. */
-export interface Surroundings {
+export interface TierPorts {
   /** Its name in Cache-Status. */
   name: string
   /** At an edge a stream belongs to one request, and there is no tier below to hand a request back to. */
@@ -42,8 +42,8 @@ export interface Surroundings {
   settings(): Settings
   count: Count
   /** Never rejects. */
-  upstream(ask: Ask, direct: boolean, context: Context): Promise<Fetched>
+  upstream(request: CacheRequest, direct: boolean, context: Context): Promise<Fetched>
   /** Asks in different lanes never wait for each other. */
-  laneOf?(ask: Ask): string
-  collapsed?(ask: Ask): void
+  laneOf?(request: CacheRequest): string
+  collapsed?(request: CacheRequest): void
 }
