@@ -4,15 +4,15 @@ import type { Settings } from '../settings/settings.ts'
 export type Party = `shield:${string}` | `directory:${string}`
 
 /**
- * Why a shield is asked: by one of its own edges, by a shield that missed, by a shield that was told
- * of a copy here, or by an edge that another shield sent on.
+ * Who sent a request to this shield: one of its own edges (`home`), a shield that missed (`parent`),
+ * a shield that expects a copy here (`peer`), or an edge that another shield redirected.
  */
 export type Role = 'home' | 'parent' | 'peer' | 'redirected'
 
 export type LookupCounter =
   `cooperation_${'messages' | 'bytes'}:${'within' | 'between'}` | `updates:${'received' | 'pruned' | 'root'}`
 
-/** All that a party needs from its surroundings. Durable Objects and the simulator each supply one. */
+/** The clock, transport and counters of a party. Durable Objects and the simulator each supply them. */
 export interface Ports {
   now(): number
   /** Delivers a packed message to the party's `receive`. Undefined if it failed or took too long. */
@@ -45,19 +45,19 @@ export interface Participant {
   dueAt(): number | undefined
   /** Sends what is due. It never rejects, and may be called while an earlier call is under way. */
   flush(): Promise<void>
-  /** Rises whenever `save` would give something worth writing. */
+  /** Increases whenever the state changes enough to need a new checkpoint. */
   readonly revision: number
-  /** A value for `pack`, which the constructor takes back. */
+  /** The state to checkpoint with `pack`. The constructor restores it. */
   save(): unknown
 }
 
 /** One shield's part in the lookup scheme. */
 export interface Cooperator extends Participant {
-  /** An object was stored or refreshed, or (with no expiry) is gone. `Holdings` already says the same. */
+  /** An object was stored or refreshed, or (with no expiry) removed. Update `Holdings` before calling. */
   changed(id: number, expiresAt: number | undefined): void
-  /** The next shield above this one for the object, without asking anybody. Demand goes there too. */
+  /** This shield's parent for the object, found without a query. Request counts also go there. */
   parentOf(id: number): string | undefined
-  /** Never rejects. `asker` is the node of the shield that asked, which is of no use as a peer. */
+  /** Never rejects. `asker` is the node that sent the request. It missed too, so it is never the peer. */
   missed(id: number, role: Exclude<Role, 'peer'>, asker?: string): Promise<Plan>
   /** The peer of a plan had no usable copy, or did not answer. */
   disproved(id: number, peer: string): void

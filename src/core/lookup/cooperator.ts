@@ -30,7 +30,7 @@ class ShieldCooperator extends Host<ShieldLogic> implements Cooperator {
   async missed(id: number, role: Exclude<Role, 'peer'>, asker?: string): Promise<Plan> {
     const { logic } = this
     const { redirects, onlyTopKeeps } = this.#scheme
-    // Another shield has already asked around for a request that it passes on.
+    // Only the home shield sends queries: for a forwarded or redirected request, they were already sent.
     const found = logic?.hinted?.(id) ?? (role === 'home' ? await logic?.find?.(id) : undefined)
     const plan: Plan = { keep: !onlyTopKeeps || this.#top(id) === this.#node }
     const parent = role === 'parent' ? undefined : this.parentOf(id)
@@ -69,7 +69,7 @@ class ShieldCooperator extends Host<ShieldLogic> implements Cooperator {
   }
 }
 
-/** `holdings` must be complete already: it is compared with what `saved` says the others were told. */
+/** Load `holdings` fully first: its checksum is compared with `saved` to detect an outdated checkpoint. */
 export function createCooperator(
   node: string,
   settings: Settings,

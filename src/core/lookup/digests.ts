@@ -23,7 +23,7 @@ interface Digest {
 interface Partner {
   /** When it is next sent our digest. Undefined while it has the latest. */
   dueAt?: number
-  /** We have to ask for its digest. */
+  /** Our next message must ask for its digest in return. */
   probe: boolean
   failures: number
   sending: boolean
@@ -35,13 +35,13 @@ interface Saved {
   checksum?: number
 }
 
-/** Exchanges Bloom summaries with partners. A dedicated master has no holdings, and only collects. */
+/** Exchanges digests with partners. A directory acting as master stores nothing, so it only collects them. */
 export class Digests implements Background {
   readonly #context: Context
   readonly #shield: ShieldContext | undefined
   readonly #digests: Map<string, Digest>
   readonly #partners = new Map<Party, Partner>()
-  /** By node and id, the digest that was wrong. It is not believed again; its successor is. */
+  /** By node and id, the digest that gave a false hit. It is ignored for that id until replaced. */
   readonly #falseHits = new BoundedMap<string, number>(REMEMBERED_FALSE_HITS)
 
   constructor(context: Context | ShieldContext, partners: readonly Party[], state: unknown) {
@@ -122,7 +122,7 @@ export class Digests implements Background {
     partner.sending = true
     const answer = await wire.ask(party, 'digest', [madeAt, partner.probe, bits], settings().shield.timeout)
     partner.sending = false
-    // A partner of another shape needs no retry: it will probe when it comes to agree.
+    // A partner with another configuration is not retried: it asks for our digest once the two match.
     partner.failures = answer === undefined ? partner.failures + 1 : 0
     if (answer === undefined) partner.dueAt = ports.now() + retryDelay(partner.failures)
     else touch()

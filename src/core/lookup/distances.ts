@@ -1,8 +1,8 @@
 import type { Context } from './scheme.ts'
 
-/** A peer that was once slow is never measured again unless its measurement lapses. */
+/** Measurements expire, or a peer that was slow once would never be tried, and so never measured, again. */
 const MEASUREMENT_LIFE_MS = 60_000
-/** A shield that has to wake is slow once, so the least of this many round trips counts. */
+/** The shortest of this many round trips is used, so that one cold start does not make a peer look far. */
 const SAMPLES = 4
 
 interface Measurement {
@@ -11,12 +11,12 @@ interface Measurement {
   at: number
 }
 
-/** Round trips from one node: measured where that is recent, else geography scaled to fit the measured. */
+/** Round trips from one node: a recent measurement, or else a geographic estimate scaled by the others. */
 export class Distances {
   readonly #node: string
   readonly #context: Context
   readonly #geography: Map<string, number>
-  /** The origin's is under undefined. */
+  /** By node. The key `undefined` is the origin. */
   readonly #measurements = new Map<string | undefined, Measurement>()
 
   constructor(node: string, context: Context) {
@@ -39,7 +39,7 @@ export class Distances {
     return this.#recent(node) ?? (this.#geography.get(node) ?? 0) * this.#scale()
   }
 
-  /** Whether the node takes part and is nearer than the way to the origin. */
+  /** Whether the node is in service, and nearer than the origin is by way of the root. */
   isWorthAsking(peer: string): boolean {
     if (peer === this.#node || !this.#geography.has(peer)) return false
     const { roster, settings } = this.#context

@@ -3,8 +3,8 @@ import { membersOf, namesOf, nodeNamed } from '../settings/topology.ts'
 import { hashName, rendezvous } from '../util/hash.ts'
 
 /**
- * The node an edge asks first. Under `redirect` any node of the cluster may be master; `page` and the
- * isolate's `salt` choose one, so that a page's assets stick to it.
+ * The node an edge asks first. Under `redirect` it is any node of the home cluster, chosen by
+ * hashing `page` with the isolate's `salt`, so that a page's assets all go to the same node.
  */
 export function entryNode(settings: Settings, home: string, page: string, salt: number): string {
   if (settings.lookup !== 'redirect') return home

@@ -14,7 +14,7 @@ export function freshIds({ holdings, ports }: ShieldContext): number[] {
   return ids
 }
 
-/** Saved with a checkpoint, to tell after a wake whether the holdings went on changing. */
+/** Saved with a checkpoint, to detect after a restart that the store changed since it was written. */
 export function checksumOf(holdings: Holdings): number {
   let sum = 0
   for (const [id, expiresAt] of holdings.entries()) sum = (sum + rehash(id, Math.floor(expiresAt / 1000))) | 0

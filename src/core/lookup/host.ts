@@ -1,7 +1,7 @@
 import type { Settings } from '../settings/settings.ts'
 import type { Participant, Party, Ports } from './cooperation.ts'
-import { answerQuestion } from './questions.ts'
-import { Roster, shapeOf } from './roster.ts'
+import { answerQuery } from './queries.ts'
+import { configHashOf, Roster } from './roster.ts'
 import type { Context, Logic } from './scheme.ts'
 import { packAnswer, UNWANTED, Wire } from './wire.ts'
 
@@ -9,21 +9,22 @@ const SAVED_FORMAT = 1
 
 interface Saved {
   format: number
+  /** From `configHashOf`. */
   shape: number
   state?: unknown
 }
 
-/** Runs one party's share of the scheme, and starts it afresh when the scheme or the nodes change. */
+/** Runs one party's side of the scheme, and resets it when the scheme or the nodes change. */
 export abstract class Host<Running extends Logic> implements Participant {
   revision = 0
   protected settings: Settings
   protected context: Context
   protected logic: Running | undefined
-  #shape: number
+  #configHash: number
 
   constructor(self: Party, settings: Settings, ports: Ports) {
     this.settings = settings
-    this.#shape = shapeOf(settings)
+    this.#configHash = configHashOf(settings)
     this.context = this.#contextFor(self, ports)
   }
 
@@ -31,9 +32,9 @@ export abstract class Host<Running extends Logic> implements Participant {
 
   configure(settings: Settings): void {
     this.settings = settings
-    const shape = shapeOf(settings)
-    if (shape === this.#shape) return
-    this.#shape = shape
+    const configHash = configHashOf(settings)
+    if (configHash === this.#configHash) return
+    this.#configHash = configHash
     this.context = this.#contextFor(this.context.self, this.context.ports)
     this.start()
     this.revision++
@@ -44,7 +45,7 @@ export abstract class Host<Running extends Logic> implements Participant {
     if (message && !this.logic) this.start()
     if (!message || !this.logic) return packAnswer(UNWANTED)
     const { logic } = this
-    const answer = logic.background?.answer(message) ?? (await answerQuestion(logic, message))
+    const answer = logic.background?.answer(message) ?? (await answerQuery(logic, message))
     return packAnswer(answer ?? UNWANTED)
   }
 
@@ -57,20 +58,20 @@ export abstract class Host<Running extends Logic> implements Participant {
   }
 
   save(): Saved {
-    return { format: SAVED_FORMAT, shape: this.#shape, state: this.logic?.background?.save() }
+    return { format: SAVED_FORMAT, shape: this.#configHash, state: this.logic?.background?.save() }
   }
 
   protected start(state?: unknown): void {
     const { roster, self } = this.context
-    const hasCompany = roster.names.length > 1 && roster.clusterOf(self) !== undefined
-    this.logic = hasCompany ? this.build(state) : undefined
+    const hasPeers = roster.names.length > 1 && roster.clusterOf(self) !== undefined
+    this.logic = hasPeers ? this.build(state) : undefined
   }
 
-  /** Takes up a checkpoint. One of another format or shape, or a damaged one, gives a fresh start. */
+  /** Restores a checkpoint. Starts empty if it is damaged, or from another format or configuration. */
   protected resume(saved: unknown): void {
     const { format, shape, state } = (saved ?? {}) as Partial<Saved>
     try {
-      this.start(format === SAVED_FORMAT && shape === this.#shape ? state : undefined)
+      this.start(format === SAVED_FORMAT && shape === this.#configHash ? state : undefined)
     } catch {
       this.start()
     }
@@ -78,7 +79,7 @@ export abstract class Host<Running extends Logic> implements Participant {
 
   #contextFor(self: Party, ports: Ports): Context {
     const roster = new Roster(this.settings)
-    const wire = new Wire(self, this.#shape, roster, ports)
+    const wire = new Wire(self, this.#configHash, roster, ports)
     return { self, roster, ports, wire, settings: () => this.settings, touch: () => this.revision++ }
   }
 }

@@ -1,13 +1,13 @@
 import type { Party } from './cooperation.ts'
-import type { Questioner } from './questions.ts'
+import type { QueryClient } from './queries.ts'
 import type { Context } from './scheme.ts'
 
-/** A master's second tier: it asks the masters of all other clusters, and the first to know of a copy wins. */
+/** The second tier of a lookup: a master queries all other clusters' masters, and takes the first hit. */
 export function relayAmongMasters(
   { roster, self }: Context,
-  questioner: Questioner,
+  queries: QueryClient,
   masterOf: (cluster: string) => Party,
 ): (id: number, asker: string) => Promise<string | undefined> {
   const others = roster.clusters.filter((cluster) => cluster !== roster.clusterOf(self)).map(masterOf)
-  return async (id, asker) => (await questioner.poll(others, id, asker))[0]
+  return async (id, asker) => (await queries.poll(others, id, asker))[0]
 }

@@ -19,8 +19,8 @@ export function isShield(party: Party): boolean {
   return party.startsWith('shield:')
 }
 
-/** Parties cooperate only while they agree on this, since they name nodes by position. */
-export function shapeOf({ lookup, topology, drained }: Settings): number {
+/** Parties cooperate only while this matches, since messages identify nodes by their index in the roster. */
+export function configHashOf({ lookup, topology, drained }: Settings): number {
   const nodes = topology.nodes.map((node) => [node.name, node.cluster, node.latitude, node.longitude])
   return hashName(JSON.stringify([lookup, topology.root, nodes, drained.toSorted()]))
 }
@@ -30,7 +30,7 @@ export class Roster {
   readonly nodes: readonly ShieldNode[]
   readonly names: readonly string[]
   readonly clusters: readonly string[]
-  /** The nearest node stands in for a drained root, so that a crowd still costs one fetch. */
+  /** If the root is drained, the node nearest to it, so that misses still collapse into one origin fetch. */
   readonly root: string | undefined
   readonly #clusterOf = new Map<Party, string>()
 
@@ -60,7 +60,7 @@ export class Roster {
     return this.membersOf(this.clusterOf(shieldOf(node))).filter((name) => name !== node)
   }
 
-  /** For each node in order, the mean round trip from `names` that geography suggests. */
+  /** For each node in order, the mean round trip from `names`, estimated from coordinates. */
   distancesFrom(names: readonly string[]): number[] {
     const places = this.nodes.filter((node) => names.includes(node.name))
     return this.nodes.map(

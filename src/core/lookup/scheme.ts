@@ -4,14 +4,14 @@ import type { Distances } from './distances.ts'
 import type { Roster } from './roster.ts'
 import type { Message, Wire } from './wire.ts'
 
-/** The surroundings of one party's share of a scheme. It lasts as long as the shape does. */
+/** What a scheme needs to run on one party. It is replaced when `configHashOf` changes. */
 export interface Context {
   readonly self: Party
   readonly roster: Roster
   readonly ports: Ports
   readonly wire: Wire
   settings(): Settings
-  /** Something worth saving has changed. */
+  /** Marks the state as needing a checkpoint. */
   touch(): void
 }
 
@@ -41,9 +41,9 @@ export interface Logic {
 }
 
 export interface ShieldLogic extends Logic {
-  /** A peer for a miss of this node's own. It may ask others. */
+  /** A peer for a miss from one of this node's own edges. It may send queries. */
   find?(id: number): Promise<string | undefined> | string | undefined
-  /** A peer known without asking, which also serves for a child's miss. */
+  /** A peer known without a query, so it is also used for a miss that another shield forwarded. */
   hinted?(id: number): string | undefined
 }
 
@@ -51,7 +51,7 @@ export interface Scheme {
   /** The shield above all others for an object. By default the root, if `cooperation.viaRoot` says so. */
   top?(roster: Roster, id: number): string | undefined
   onlyTopKeeps?: boolean
-  /** The edge is sent to the peer, where other schemes fetch from it. */
+  /** The shield redirects the edge to the peer instead of fetching from the peer itself. */
   redirects?: boolean
   shield?(context: ShieldContext, saved: unknown): ShieldLogic
   directory?(context: Context, saved: unknown): Logic

@@ -7,7 +7,7 @@ const FORMAT = 1
 /** What a transport adds to a message: the headers of Ethernet, IPv6 and TCP. */
 export const FRAMING_BYTES = 74
 
-/** The answer to a message of another format, scheme or shape, or to one that makes no sense. */
+/** The answer to a message that is malformed, or from another format or configuration. */
 export const UNWANTED = 'unwanted'
 
 export type Kind = 'batch' | 'ping' | 'digest' | 'locate' | 'relay'
@@ -37,23 +37,23 @@ export function packAnswer(answer: unknown): Uint8Array {
   return pack([FORMAT, answer])
 }
 
-/** One party's messages to and from the others. The asking side meters both directions. */
+/** One party's messages to and from the others. The sender counts both the message and its answer. */
 export class Wire {
   readonly #self: Party
-  readonly #shape: number
+  readonly #configHash: number
   readonly #roster: Roster
   readonly #ports: Ports
 
-  constructor(self: Party, shape: number, roster: Roster, ports: Ports) {
+  constructor(self: Party, configHash: number, roster: Roster, ports: Ports) {
     this.#self = self
-    this.#shape = shape
+    this.#configHash = configHash
     this.#roster = roster
     this.#ports = ports
   }
 
   /** The answer, or undefined if none came. Never rejects. */
   async ask(to: Party, kind: Kind, body: unknown, timeoutMs: number): Promise<unknown> {
-    const message = pack([FORMAT, this.#shape, kind, this.#self, body])
+    const message = pack([FORMAT, this.#configHash, kind, this.#self, body])
     this.#meter(to, message)
     let answer: Uint8Array | undefined
     try {
@@ -67,11 +67,11 @@ export class Wire {
     return opened ? opened[1] : UNWANTED
   }
 
-  /** Undefined unless the message is from a party that agrees with this one on the shape. */
+  /** Undefined unless the message is from a party with the same configuration hash. */
   open(bytes: Uint8Array): Message | undefined {
-    const [, shape, kind = '', sender, body] = decode(envelope, bytes) ?? []
+    const [, configHash, kind = '', sender, body] = decode(envelope, bytes) ?? []
     const from = sender as Party
-    return shape === this.#shape && this.#roster.clusterOf(from) ? { kind, from, body } : undefined
+    return configHash === this.#configHash && this.#roster.clusterOf(from) ? { kind, from, body } : undefined
   }
 
   #meter(other: Party, payload: Uint8Array): void {

@@ -1,8 +1,8 @@
 import { BoundedMap } from '../util/bounded-map.ts'
 import { MiB } from '../util/units.ts'
 
-const REMEMBERED = 128
-const LASTS_MS = 600_000
+const MAX_OFFERS = 128
+const OFFER_TTL_MS = 600_000
 const LARGEST_OFFER = MiB
 
 export type SavedOffers<Name> = [Name, { at: number; bornAt: number }][]
@@ -13,20 +13,20 @@ export class Offers<Name> {
   #latest: number
 
   constructor(saved: SavedOffers<Name> = []) {
-    this.#offers = new BoundedMap(REMEMBERED, saved)
+    this.#offers = new BoundedMap(MAX_OFFERS, saved)
     this.#latest = saved.at(-1)?.[1].at ?? Number.NEGATIVE_INFINITY
   }
 
-  /** An edge that has let a copy go is not offered the same one again while its offer lasts. */
+  /** The same copy is not offered again until its offer expires, or edges would refetch what they evicted. */
   add(name: Name, { size = 0, bornAt }: { size?: number; bornAt: number }, now: number): void {
     const earlier = this.#offers.get(name)
-    if (size > LARGEST_OFFER || (earlier?.bornAt === bornAt && now - earlier.at < LASTS_MS)) return
+    if (size > LARGEST_OFFER || (earlier?.bornAt === bornAt && now - earlier.at < OFFER_TTL_MS)) return
     this.#latest = Math.max(this.#latest + 1, now)
     this.#offers.set(name, { at: this.#latest, bornAt })
   }
 
   after(time: number, limit: number, now: number): { name: Name; at: number }[] {
-    const start = Math.max(time, now - LASTS_MS)
+    const start = Math.max(time, now - OFFER_TTL_MS)
     if (this.#latest <= start) return []
     return [...this.#offers].flatMap(([name, { at }]) => (at > start ? [{ name, at }] : [])).slice(0, limit)
   }

@@ -41,7 +41,7 @@ export class Placement {
   readonly counts: ReferenceCounts
   readonly #limits: Limits
   #policy: PlacementPolicy
-  /** Built on the first eviction. A reference only raises a rank, so entries are corrected as they surface. */
+  /** Built on the first eviction. Requests only raise ranks, so an outdated entry is fixed when popped. */
   #queue: EvictionQueue | undefined
   #bytes = 0
   #objects = 0
@@ -77,7 +77,7 @@ export class Placement {
     return (victims ?? []).map(({ id }) => this.#evict(id))
   }
 
-  /** A request arrived, from one of this node's own readers, a child, or a peer that counts it itself. */
+  /** A request arrived, from one of this node's own clients, a child, or a peer that counts it itself. */
   reference(id: number, now: number, from: 'reader' | 'child' | 'peer'): void {
     this.#slide(now)
     this.counts.add(id, 1, from === 'peer' ? 0 : 1, from === 'reader' ? 1 : 0)
@@ -88,7 +88,7 @@ export class Placement {
     this.counts.set(id, 'unsent', this.counts.get(id, 'unsent') - 1)
   }
 
-  /** The request joined a fetch that is under way. */
+  /** A collapsed request never reaches the parent, so report it unless this cache keeps the object. */
   collapsed(id: number, now: number): Demand | undefined {
     const size = this.counts.get(id, 'size')
     if (this.#expectsToKeep(id, size, now)) return undefined
@@ -125,12 +125,12 @@ export class Placement {
     return evicted
   }
 
-  /** A copy has begun a lifetime. The request that caused that is its first use. */
+  /** A copy was stored or revalidated, so its use count restarts from the request that fetched it. */
   renewed(id: number): void {
     this.counts.set(id, 'uses', Math.min(1, this.counts.get(id, 'uses')))
   }
 
-  /** Records what is stored, with no test. `configure` brings the total back under the capacity. */
+  /** Records an object with no admission test. `configure` brings the total back under the capacity. */
   hold(id: number, size: number): void {
     this.release(id)
     this.counts.set(id, 'size', size)
@@ -140,7 +140,7 @@ export class Placement {
     this.#queue?.push(this.#ranked(id))
   }
 
-  /** The object is gone for a reason of its own, such as a purge. Its count stays. */
+  /** The object was removed, for instance by a purge. Its request count is kept. */
   release(id: number): void {
     if (!this.holds(id)) return
     this.#account(id, -1)
@@ -188,7 +188,7 @@ export class Placement {
     const held = this.holds(id)
     const bytes = this.#bytes - (held ? this.counts.get(id, 'size') : 0) + size - this.#policy.capacity
     const objects = this.#objects + (held ? 0 : 1) - this.#limits.held
-    // LRU admits whatever was asked for. It has no test for a pushed object, so that takes free room only.
+    // LRU admits whatever was asked for. It has no test for a pushed object, so that needs free space.
     const asked = this.#policy.order === 'lru' && expected === undefined
     const rank = asked ? Number.POSITIVE_INFINITY : this.#rank(this.#countOf(id, expected), size)
     return this.#victims(id, bytes, objects, rank)

@@ -3,11 +3,11 @@ import type { ReferenceCounts } from './reference-counts.ts'
 
 const REMEMBERED_PUSHES = 4096
 /** Below this share of pushed bytes being used, a shield asks for less. */
-const WORTHWHILE_SHARE = 0.2
-/** It never asks for nothing, or it could not learn that pushes have become useful again. */
-const LEAST_SHARE = 1 / 16
-const OBJECTS_TO_JUDGE = 32
-const KEPT_EACH_ROUND = 0.98
+const BACKOFF_THRESHOLD = 0.2
+/** A shield always accepts some pushes, or it could not notice that they have become useful again. */
+const MIN_SHARE = 1 / 16
+const MIN_SAMPLE_OBJECTS = 32
+const DECAY_PER_ROUND = 0.98
 
 export interface SavedLedger {
   unused: [id: number, size: number][]
@@ -17,7 +17,7 @@ export interface SavedLedger {
   roundClock: number
 }
 
-/** One shield's side of push: what it puts forward, and how much of what it was sent got used. */
+/** One shield's side of push: the objects that it nominates, and how many pushed bytes were then used. */
 export class PushLedger {
   readonly #unused: BoundedMap<number, number>
   readonly #totals: Omit<SavedLedger, 'unused'>
@@ -32,8 +32,8 @@ export class PushLedger {
   /** The share of the pushes on offer that this shield asks for. */
   get wantedShare(): number {
     const { objects, bytes, usedBytes } = this.#totals
-    if (objects < OBJECTS_TO_JUDGE) return 1
-    return Math.max(LEAST_SHARE, Math.min(1, usedBytes / bytes / WORTHWHILE_SHARE))
+    if (objects < MIN_SAMPLE_OBJECTS) return 1
+    return Math.max(MIN_SHARE, Math.min(1, usedBytes / bytes / BACKOFF_THRESHOLD))
   }
 
   pushed(id: number, size: number): void {
@@ -42,7 +42,7 @@ export class PushLedger {
     this.#totals.bytes += size
   }
 
-  /** A reader was served the object. Returns its size if that was the first use of a pushed copy. */
+  /** A client was served the object. Returns its size if that was the first use of a pushed copy. */
   used(id: number): number {
     const size = this.#unused.get(id) ?? 0
     this.#unused.delete(id)
@@ -50,20 +50,20 @@ export class PushLedger {
     return size
   }
 
-  /** The pushed copy is gone, so a later use is no credit to the push. */
+  /** The pushed copy was removed, so a later hit on the object must not count as a use of the push. */
   dropped(id: number): void {
     this.#unused.delete(id)
   }
 
-  /** Starts a round: the objects most in demand among those that readers asked for since the last. */
+  /** Starts a round: the objects most in demand among those that clients asked for since the last. */
   nominate(counts: ReferenceCounts, limit: number): number[] {
     const totals = this.#totals
     const since = totals.roundClock <= counts.clock ? totals.roundClock : 0
     if (since === counts.clock) return []
     totals.roundClock = counts.clock
-    totals.objects *= KEPT_EACH_ROUND
-    totals.bytes *= KEPT_EACH_ROUND
-    totals.usedBytes *= KEPT_EACH_ROUND
+    totals.objects *= DECAY_PER_ROUND
+    totals.bytes *= DECAY_PER_ROUND
+    totals.usedBytes *= DECAY_PER_ROUND
     const recent: [id: number, demand: number][] = []
     for (const id of counts.usedSince(since)) {
       const demand = counts.get(id, 'local')

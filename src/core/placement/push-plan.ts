@@ -9,10 +9,10 @@ import {
 import { hashName, rehash } from '../util/hash.ts'
 import { MiB } from '../util/units.ts'
 
-/** What one shield knows of an object that some node's readers asked for since the last round. */
+/** What one shield knows of an object that some node's clients asked for since the last round. */
 export interface SurveyEntry {
   id: number
-  /** Requests from the node's own readers in the window. */
+  /** Requests from the node's own clients in the window. */
   demand: number
   copy?: {
     size: number
@@ -21,9 +21,9 @@ export interface SurveyEntry {
     bornAt: number
     expiresAt: number
     fresh: boolean
-    /** Requests from the node's own readers in this lifetime. */
+    /** Requests from the node's own clients in this lifetime. */
     uses: number
-    /** A request with no headers selects it, so a shield can revalidate it unasked. */
+    /** A request with no headers selects it, so a shield can revalidate it with no client request. */
     refreshable: boolean
   }
 }
@@ -58,91 +58,92 @@ export const ORDERS_PER_SHIELD = 128
 const POPULAR_NODES = 2
 const POPULAR_REQUESTS = 4
 /**
- * A push saves a node one hop, while what it displaces may be the only copy anywhere. So an object
- * displaces others, and is offered to edges, only with a request in the window for this much of its size.
+ * A push saves a node one hop, while what it evicts may be the only copy anywhere. So an object may evict
+ * others, and is offered to edges, only if it had a request in the window for every this many bytes.
  */
-const BYTES_EARNED_BY_A_REQUEST = 256
+const MAX_BYTES_PER_REQUEST = 256
 const REFRESH_REQUESTS = 16
-/** Rounds do not start on the second. */
+/** Longer than the interval, since the next round may start late and miss an expiry. */
 const REFRESH_HORIZON_MS = ROUND_INTERVAL_MS * 1.25
 
 type Pull = Extract<Order, { kind: 'pull' }>
-type Held = NonNullable<SurveyEntry['copy']>
-type Place = ShieldNode & Omit<SurveyEntry, 'id'> & Pick<Survey, 'appetite'>
+type StoredCopy = NonNullable<SurveyEntry['copy']>
+type NodeState = ShieldNode & Omit<SurveyEntry, 'id'> & Pick<Survey, 'appetite'>
 
-function sumDemand(places: readonly Place[]): number {
-  return places.reduce((sum, place) => sum + place.demand, 0)
+function sumDemand(states: readonly NodeState[]): number {
+  return states.reduce((sum, state) => sum + state.demand, 0)
 }
 
 /** Tewari et al., figure 8: once two subtrees have fetched an object, it goes to their siblings. */
-function sharedTargets(id: number, places: Place[], topology: Topology, strength: string): Place[] {
-  const clusters = clustersOf(topology).map((cluster) => places.filter((place) => place.cluster === cluster))
+function sharedTargets(id: number, states: NodeState[], topology: Topology, strength: string): NodeState[] {
+  const clusters = clustersOf(topology).map((cluster) => states.filter((state) => state.cluster === cluster))
   const acrossClusters = clusters.filter((members) => sumDemand(members) > 0).length >= 2
   return clusters.flatMap((members) => {
-    if (members.filter((place) => place.demand > 0).length >= 2) return members
+    if (members.filter((state) => state.demand > 0).length >= 2) return members
     if (!acrossClusters) return []
     const wanted = strength === 'one' ? 1 : Math.ceil(members.length / (strength === 'half' ? 2 : 1))
     // The paper picks at random. A hash does as well, and makes a repeated round pick the same nodes.
-    const lot = (place: Place): number => (place.copy?.fresh ? -1 : rehash(id, hashName(place.name)))
-    return members.toSorted((a, b) => lot(a) - lot(b)).slice(0, wanted)
+    const pickOrder = (state: NodeState): number =>
+      state.copy?.fresh ? -1 : rehash(id, hashName(state.name))
+    return members.toSorted((a, b) => pickOrder(a) - pickOrder(b)).slice(0, wanted)
   })
 }
 
-function refreshOrder(id: number, places: Place[], newest: Held, now: number): Order[] {
+function refreshOrder(id: number, states: NodeState[], newest: StoredCopy, now: number): Order[] {
   const isDue = newest.refreshable && newest.expiresAt - now <= REFRESH_HORIZON_MS
-  // A refresh that no request follows is a wasted fetch, so the next lifetime is judged by this one.
-  const uses = places.reduce((sum, { copy }) => sum + (copy?.fresh ? copy.uses : 0), 0)
+  // A refresh that no request follows is a wasted fetch, so only copies in heavy use are refreshed.
+  const uses = states.reduce((sum, { copy }) => sum + (copy?.fresh ? copy.uses : 0), 0)
   if (!isDue || uses < REFRESH_REQUESTS) return []
-  const [holder] = places
+  const [holder] = states
     .filter(({ copy }) => copy?.fresh && copy.expiresAt === newest.expiresAt)
     .sort((a, b) => b.demand - a.demand)
   return holder ? [{ kind: 'refresh', to: holder.name, id }] : []
 }
 
-function ordersFor(id: number, places: Place[], { push, topology }: Settings, now: number): Order[] {
-  const copies = places.flatMap(({ copy }) => (copy?.fresh ? [copy] : []))
+function ordersFor(id: number, states: NodeState[], { push, topology }: Settings, now: number): Order[] {
+  const copies = states.flatMap(({ copy }) => (copy?.fresh ? [copy] : []))
   const [newest] = copies.sort((a, b) => b.bornAt - a.bornAt)
   if (!newest) return []
-  const orders = push.refresh ? refreshOrder(id, places, newest, now) : []
+  const orders = push.refresh ? refreshOrder(id, states, newest, now) : []
   if (newest.size > MAX_PUSHED_BYTES) return orders
-  const sources = places.filter(({ copy }) => copy?.fresh && copy.version === newest.version)
-  const total = sumDemand(places)
-  const asking = places.filter((place) => place.demand > 0).length
+  const sources = states.filter(({ copy }) => copy?.fresh && copy.version === newest.version)
+  const total = sumDemand(states)
+  const asking = states.filter((state) => state.demand > 0).length
   const isPopular = push.popular && asking >= POPULAR_NODES && total >= POPULAR_REQUESTS
-  const hasEarnedRoom = total * BYTES_EARNED_BY_A_REQUEST >= newest.size
-  const shared = push.shared === 'off' ? [] : sharedTargets(id, places, topology, push.shared)
-  const reasonFor = (place: Place): PushReason | undefined => {
-    const { copy } = place
+  const mayEvict = total * MAX_BYTES_PER_REQUEST >= newest.size
+  const shared = push.shared === 'off' ? [] : sharedTargets(id, states, topology, push.shared)
+  const reasonFor = (state: NodeState): PushReason | undefined => {
+    const { copy } = state
     if (push.onUpdate && copy && copy.version !== newest.version && copy.bornAt < newest.bornAt)
       return 'update'
     if (copy?.fresh) return undefined
-    // A node that asked and has no copy has judged the object already, and one that backs off has no room.
-    if (!hasEarnedRoom && !copy && (place.demand > 0 || place.appetite < 1)) return undefined
+    // This object could only use free space. Skip a node that already refused or evicted it (it has
+    // demand but no copy), and one that is backing off, which is taken to be full.
+    if (!mayEvict && !copy && (state.demand > 0 || state.appetite < 1)) return undefined
     if (isPopular) return 'popular'
-    return shared.includes(place) ? 'shared' : undefined
+    return shared.includes(state) ? 'shared' : undefined
   }
-  for (const place of places) {
-    const reason = reasonFor(place)
-    const from = nearestTo(place, sources)?.name
-    // A node that has asked has its own count. One that has not is expected to be an average node,
-    // or else nothing is expected, which admits the object to free room only.
-    const expected = place.demand || (hasEarnedRoom ? total / places.length : 0)
+  for (const state of states) {
+    const reason = reasonFor(state)
+    const from = nearestTo(state, sources)?.name
+    // The count used for admission: the node's own if it has one, else the average over all nodes.
+    // An object that may not evict gets zero instead of the average, so it needs free space.
+    const expected = state.demand || (mayEvict ? total / states.length : 0)
     if (reason && from)
-      orders.push({ kind: 'pull', to: place.name, id, reason, from, size: newest.size, expected })
-    else if (isPopular && hasEarnedRoom && place.copy?.fresh)
-      orders.push({ kind: 'offer', to: place.name, id })
+      orders.push({ kind: 'pull', to: state.name, id, reason, from, size: newest.size, expected })
+    else if (isPopular && mayEvict && state.copy?.fresh) orders.push({ kind: 'offer', to: state.name, id })
   }
   return orders
 }
 
-/** The pulls that save the most waiting for each byte, as far as the budget and each appetite allow. */
+/** The pulls that save the most latency per byte, within the budget and the share that each shield wants. */
 function withinBudget(pulls: Pull[], surveys: Survey[], topology: Topology, limits: RoundLimits): Pull[] {
   const nodes = new Map(topology.nodes.map((node) => [node.name, node]))
-  const worth = (pull: Pull): number => {
+  const benefit = (pull: Pull): number => {
     const [to, from] = [nodes.get(pull.to), nodes.get(pull.from)]
     return to && from ? ((pull.expected || 1 / nodes.size) * roundTripBetween(to, from)) / pull.size : 0
   }
-  const room = new Map(
+  const quota = new Map(
     surveys.map(({ node, appetite }) => {
       const wanted = pulls.filter((pull) => pull.to === node).length
       return [node, Math.ceil(Math.min(wanted, limits.orders) * appetite)]
@@ -150,12 +151,12 @@ function withinBudget(pulls: Pull[], surveys: Survey[], topology: Topology, limi
   )
   let bytes = limits.bytes
   return pulls
-    .map((pull) => ({ pull, worth: worth(pull) }))
-    .sort((a, b) => b.worth - a.worth)
+    .map((pull) => ({ pull, benefit: benefit(pull) }))
+    .sort((a, b) => b.benefit - a.benefit)
     .flatMap(({ pull }) => {
-      const left = room.get(pull.to) ?? 0
+      const left = quota.get(pull.to) ?? 0
       if (left === 0 || pull.size > bytes) return []
-      room.set(pull.to, left - 1)
+      quota.set(pull.to, left - 1)
       bytes -= pull.size
       return [pull]
     })
@@ -176,8 +177,8 @@ export function planPush(surveys: Survey[], settings: Settings, limits: RoundLim
   })
   const ids = new Set(known.flatMap(({ seen }) => [...seen.keys()]))
   const orders = [...ids].flatMap((id) => {
-    const places = known.map(({ node, seen }) => ({ ...node, demand: 0, ...seen.get(id) }))
-    return ordersFor(id, places, settings, now)
+    const states = known.map(({ node, seen }) => ({ ...node, demand: 0, ...seen.get(id) }))
+    return ordersFor(id, states, settings, now)
   })
   const pulls = orders.filter((order) => order.kind === 'pull')
   const others = Map.groupBy(

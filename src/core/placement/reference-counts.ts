@@ -8,8 +8,8 @@ const LARGEST_FIELD = 2 ** 32 - 1
 
 /**
  * `size` is the last known, `unsent` the part of the count that no parent has seen, `local` the part
- * that came from this node's own readers, `lastUse` a position in the order of references, and `uses`
- * the requests of this node's readers since the object was last stored or refreshed.
+ * that came from this node's own clients, `lastUse` a position in the order of references, and `uses`
+ * the requests of this node's clients since the object was last stored or refreshed.
  */
 export type Field = keyof typeof FIELDS
 
@@ -17,7 +17,7 @@ export interface SavedCounts {
   step: number
   stepMs: number
   clock: number
-  /** Saved, or each waking would allow a further full share of records. */
+  /** The record count that triggers pruning. It is saved so that restarts cannot raise the limit. */
   forgetAt: number
   ids: Float64Array
   records: Uint8Array
@@ -153,17 +153,17 @@ export class ReferenceCounts {
     return offset
   }
 
-  /** Frees a quarter at once, so that a newcomer has time to earn its second request. */
+  /** Frees a quarter at once, so that a new object's record survives until its second request. */
   #forgetColdest(): void {
-    const warmth = (offset: number): number =>
+    const score = (offset: number): number =>
       Math.min(this.#total(offset), 2 ** 20) * 2 ** 32 + this.#at(offset + FIELDS.lastUse)
     const unheld = [...this.#offsets.values()].filter((offset) => this.#at(offset + FIELDS.held) === 0)
     const surplus = unheld.length - Math.floor(this.#unheldLimit * 0.75)
-    const cutoff = Float64Array.from(unheld, warmth).sort()[surplus - 1] ?? -1
-    this.#keep((offset) => warmth(offset) > cutoff)
+    const cutoff = Float64Array.from(unheld, score).sort()[surplus - 1] ?? -1
+    this.#keep((offset) => score(offset) > cutoff)
   }
 
-  /** Held objects always stay. Records are closed up, so they remain in the order of the map. */
+  /** Held objects always stay. Records are compacted in place, keeping the order of the map. */
   #keep(wanted: (offset: number) => boolean): void {
     let next = 0
     let held = 0

@@ -56,7 +56,7 @@ export function mergeCounts<Key>(entries: [Key, Counts][]): [Key, Counts][] {
   return [...merged]
 }
 
-/** All that these objects counted themselves or were told by edges. */
+/** The sum of these Durable Objects' own counts and those that edges reported to them. */
 export function countsIn(statuses: { tally: Tally }[]): Counts {
   return sumCounts(statuses.flatMap(({ tally }) => [tally.own, ...tally.edges.map(([, counts]) => counts)]))
 }

@@ -8,7 +8,7 @@ interface Overhead {
   perRequest: number | null
 }
 
-/** How home shields served their own readers, and what finding the copies cost. */
+/** How home shields served their own clients, and what finding the copies cost. */
 export interface LookupStats {
   local: number
   /** From another shield of the cluster. */
@@ -16,7 +16,7 @@ export interface LookupStats {
   /** From a shield of another cluster. */
   global: number
   misses: number
-  /** Peers that were asked in vain. */
+  /** Requests to peers that found no copy. */
   falseHits: number
   /** The share of requests to peers that found a copy. */
   hintAccuracy: number | null
@@ -30,7 +30,7 @@ export interface LookupStats {
 export interface PushStats {
   objects: number
   bytes: number
-  /** Of those bytes, the ones that rounds pushed and a reader then asked for. */
+  /** Of those bytes, the ones that rounds pushed and a client then asked for. */
   usedBytes: number
   usedShare: number | null
   reasons: Record<string, { objects: number; bytes: number }>
@@ -80,7 +80,7 @@ export function pushesOf(counts: Counts): PushStats {
     objects: totalOf(counts, 'pushed'),
     bytes,
     usedBytes,
-    // Shields do not follow the use of warmed objects, since it must not make push back off.
+    // Warmed bytes are left out: their use is not tracked, so that unused ones cannot make push back off.
     usedShare: ratio(usedBytes, bytes - (bytesByReason.warm ?? 0)),
     reasons: Object.fromEntries(reasons),
     refreshed: counts.refreshed ?? 0,

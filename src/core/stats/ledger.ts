@@ -44,7 +44,7 @@ export class Ledger {
     if (counter.startsWith('origin_')) chart(this.#series, BUCKET_MS, chartedOf({ [counter]: amount }))
   }
 
-  /** Reading a checkpoint is itself counted, so the ledger exists before its past is known. */
+  /** Not in the constructor: loading the checkpoint counts rows read, so the ledger must exist first. */
   restore(saved: Tally | undefined): void {
     if (!saved) return
     this.#since = saved.since

@@ -112,8 +112,8 @@ function latencySamples({ node, counts }: Node): Sample[] {
   ]
 }
 
-/** A node with a silent shard is left out whole: a sum that fell would read as a counter's reset. */
-function wholeNodes(census: Census): Node[] {
+/** Omits a node with any unreachable shard: Prometheus would take the smaller sum for a counter reset. */
+function reachableNodes(census: Census): Node[] {
   return census.settings.topology.nodes.flatMap(({ name: node }) => {
     const readings = shieldsOf(census, node)
     const shards = answersIn(readings)
@@ -123,12 +123,12 @@ function wholeNodes(census: Census): Node[] {
 
 /** The census in Prometheus's text format. */
 export function metricsOf(census: Census): string {
-  const nodes = wholeNodes(census)
+  const nodes = reachableNodes(census)
   const byNode = nodes.map(({ node, counts }): [Labels, Counts] => [{ node }, counts])
   const byObject = objectsOf(census).flatMap((reading): [Labels, Counts][] =>
     'value' in reading ? [[{ object: reading.name }, reading.value.tally.own]] : [],
   )
-  const level = (name: 'bytes' | 'capacity' | 'objects' | 'storedBytes'): Sample[] =>
+  const gauge = (name: 'bytes' | 'capacity' | 'objects' | 'storedBytes'): Sample[] =>
     nodes.map(({ node, shards }) => [{ node }, sum(shards.map((shard) => shard[name]))])
   const up = objectsOf(census).map(
     (reading): Sample => [{ object: reading.name }, Number('value' in reading)],
@@ -141,10 +141,10 @@ export function metricsOf(census: Census): string {
     family('latency_seconds', 'histogram', "Time to a reply's headers.", nodes.flatMap(latencySamples)),
     ...NODE_COUNTERS.map((definition) => counterFamily(definition, byNode)),
     ...OBJECT_COUNTERS.map((definition) => counterFamily(definition, byObject)),
-    family('shield_objects', 'gauge', 'Objects held.', level('objects')),
-    family('shield_held_bytes', 'gauge', 'Bytes held.', level('bytes')),
-    family('shield_capacity_bytes', 'gauge', 'Bytes that may be held.', level('capacity')),
-    family('shield_database_bytes', 'gauge', 'Billed storage, with bookkeeping.', level('storedBytes')),
+    family('shield_objects', 'gauge', 'Objects held.', gauge('objects')),
+    family('shield_held_bytes', 'gauge', 'Bytes held.', gauge('bytes')),
+    family('shield_capacity_bytes', 'gauge', 'Bytes that may be held.', gauge('capacity')),
+    family('shield_database_bytes', 'gauge', 'Billed storage, with bookkeeping.', gauge('storedBytes')),
     family('purge_log_entries', 'gauge', 'Purges in the log.', purges),
   ].join('')
 }

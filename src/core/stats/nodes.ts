@@ -64,7 +64,7 @@ export interface ColoStats extends Traffic {
 
 export interface TopEntry {
   url: string
-  /** Requests in the diffusion window, in the nodes where it is among the most wanted. */
+  /** Requests in the diffusion window, in the nodes that list it among their top objects. */
   demand: number
   size: number
   /** Those of these nodes that hold it. */
@@ -73,7 +73,7 @@ export interface TopEntry {
 
 function shieldStatsOf(shards: ShieldStatus[]): ShieldStats {
   const counts = sumCounts(shards.map(({ tally }) => tally.own))
-  const level = (name: 'objects' | 'bytes' | 'capacity' | 'appetite'): number =>
+  const gauge = (name: 'objects' | 'bytes' | 'capacity' | 'appetite'): number =>
     sum(shards.map((shard) => shard[name]))
   const [requests, hits] = [totalOf(counts, 'asks'), totalOf(counts, 'hits')]
   const { origin_fetches: originFetches = 0, stored = 0, refused = 0, evicted = 0 } = counts
@@ -85,14 +85,14 @@ function shieldStatsOf(shards: ShieldStatus[]): ShieldStats {
     hitRate: ratio(hits, requests),
     hitsByRole: labelled(counts, 'hits'),
     originFetches,
-    objects: level('objects'),
-    bytes: level('bytes'),
-    capacity: level('capacity'),
-    fill: ratio(level('bytes'), level('capacity')),
+    objects: gauge('objects'),
+    bytes: gauge('bytes'),
+    capacity: gauge('capacity'),
+    fill: ratio(gauge('bytes'), gauge('capacity')),
     stored,
     refused,
     evicted,
-    pushAppetite: level('appetite') / shards.length,
+    pushAppetite: gauge('appetite') / shards.length,
   }
 }
 
@@ -142,8 +142,8 @@ export function colosOf(census: Census): ColoStats[] {
 }
 
 export function topOf(census: Census): TopEntry[] {
-  const sightings = byNode(census, (shards) => shards.flatMap(({ top }) => top))
-  return [...Map.groupBy(sightings, ({ url }) => url)]
+  const entries = byNode(census, (shards) => shards.flatMap(({ top }) => top))
+  return [...Map.groupBy(entries, ({ url }) => url)]
     .map(([url, seen]) => ({
       url,
       demand: sum(seen.map(({ demand }) => demand)),

@@ -5,7 +5,7 @@ import type { Tally } from './ledger.ts'
 
 export interface TopObject {
   url: string
-  /** Requests from the node's own readers in the window. */
+  /** Requests from the node's own clients in the window. */
   demand: number
   size: number
   held: boolean

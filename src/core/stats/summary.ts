@@ -19,7 +19,7 @@ import { type ColoStats, colosOf, type NodeStats, nodesOf, type TopEntry, topOf 
 import { type Point, seriesOf } from './series.ts'
 import { type Latency, latencyOf, type TierStats, type Traffic, tiersOf, trafficOf } from './traffic.ts'
 
-/** Usage is counted in whole seconds awake, which a shorter span would blow out of proportion. */
+/** Duration is counted in whole seconds, so extrapolating from a shorter span would overstate the bill. */
 const SHORTEST_COST_SPAN_MS = 10_000
 
 export interface OriginStats {
@@ -27,7 +27,7 @@ export interface OriginStats {
   fetches: number
   bytes: number
   failures: number
-  /** One less the fetches for each request. Warming can take it below zero. */
+  /** 1 − fetches ÷ requests. Warming can take it below zero. */
   offload: number | null
   byteOffload: number | null
 }
@@ -36,7 +36,7 @@ export interface OriginStats {
 export interface Stats {
   since: number
   now: number
-  /** False if an object did not answer. Its counts are then missing from every total. */
+  /** False if a Durable Object did not answer. Its counts are then missing from every total. */
   complete: boolean
   unreachable: Unreachable[]
   settings: { lookup: string; placement: string; bypass: boolean; shards: number; viaRoot: boolean }

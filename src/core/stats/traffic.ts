@@ -21,7 +21,7 @@ export interface Traffic extends HitRates {
   sources: Record<Source, { requests: number; bytes: number }>
 }
 
-/** Its requests are the lookups that no earlier tier answered. */
+/** A tier's `requests` are those that no earlier tier answered. */
 export interface TierStats extends HitRates {
   tier: (typeof TIERS)[number]
 }

@@ -19,7 +19,7 @@ interface Saved {
   directory: unknown
 }
 
-/** One cluster's directory for one shard. What it does is the lookup scheme's; this gives it a home. */
+/** One cluster's directory for one shard. The lookup scheme has the logic; this adds storage and RPC. */
 export class Directory extends DurableObject<Env> implements DirectoryApi {
   readonly #ledger = new Ledger()
   readonly #directory: Participant
@@ -63,7 +63,7 @@ export class Directory extends DurableObject<Env> implements DirectoryApi {
   async cooperate(cursor: Cursor, message: Uint8Array): Promise<Uint8Array> {
     checkProtocol(cursor)
     this.#upkeep.called()
-    // Of the log's news, only the settings matter here.
+    // A directory needs only the settings from the purge log, so `seq: 0` keeps it from waiting for purges.
     await this.#follower.catchUp({ ...cursor, seq: 0 })
     const answer = await this.#directory.receive(message)
     this.#upkeep.changed()

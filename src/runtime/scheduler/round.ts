@@ -5,7 +5,7 @@ import { mapConcurrently } from '../../core/util/async.ts'
 import type { Links } from '../rpc/links.ts'
 
 const SURVEY_TIMEOUT_MS = 10_000
-const OBEY_TIMEOUT_MS = 45_000
+const ORDERS_TIMEOUT_MS = 45_000
 /** A round makes three calls to each shield, and an invocation may make 1,000. */
 const SHIELDS_PER_ROUND = 300
 const MAX_SURVEYED = 2048
@@ -30,20 +30,20 @@ async function pushShard(
   bytes: number,
   result: RoundResult,
 ): Promise<void> {
-  const lost = new Set<string>()
-  const everywhere = async <Answer>(
+  const failed = new Set<string>()
+  const callEachNode = async <Answer>(
     ask: (node: string) => Promise<Answer> | undefined,
   ): Promise<Answer[]> => {
-    const nodes = servingNodes(settings).filter((node) => !lost.has(node))
-    const answers = await Promise.all(nodes.map((node) => ask(node)?.catch(() => void lost.add(node))))
+    const nodes = servingNodes(settings).filter((node) => !failed.has(node))
+    const answers = await Promise.all(nodes.map((node) => ask(node)?.catch(() => void failed.add(node))))
     return answers.filter((answer) => answer !== undefined)
   }
-  const nominees = await everywhere((node) =>
+  const nominees = await callEachNode((node) =>
     links.call(links.shield(node, shard), SURVEY_TIMEOUT_MS, (stub, cursor) => stub.nominate(cursor)),
   )
   const share = Math.floor(MAX_SURVEYED / Math.max(1, nominees.length))
   const ids = [...new Set(nominees.flatMap((list) => list.slice(0, share)))]
-  const surveys = await everywhere((node) =>
+  const surveys = await callEachNode((node) =>
     ids.length === 0
       ? undefined
       : links.call(links.shield(node, shard), SURVEY_TIMEOUT_MS, async (stub, cursor) => {
@@ -51,10 +51,10 @@ async function pushShard(
         }),
   )
   const orders = planPush(surveys, settings, { bytes, orders: ORDERS_PER_SHIELD }, Date.now())
-  const moved = await everywhere((node) => {
+  const moved = await callEachNode((node) => {
     const own = orders.filter(({ to }) => to === node)
     if (own.length === 0) return undefined
-    return links.call(links.shield(node, shard), OBEY_TIMEOUT_MS, (stub, cursor) => stub.obey(cursor, own))
+    return links.call(links.shield(node, shard), ORDERS_TIMEOUT_MS, (stub, cursor) => stub.obey(cursor, own))
   })
   for (const { objects, bytes } of moved) {
     result.objects += objects
@@ -62,7 +62,7 @@ async function pushShard(
   }
   result.offers += orders.filter(({ kind }) => kind === 'offer').length
   result.refreshes += orders.filter(({ kind }) => kind === 'refresh').length
-  result.unreachable.push(...[...lost].map((node) => `${node}/${shard}`))
+  result.unreachable.push(...[...failed].map((node) => `${node}/${shard}`))
 }
 
 /**

@@ -7,7 +7,7 @@ import { runRound } from './round.ts'
 
 const LOG_TIMEOUT_MS = 10_000
 
-/** The cron trigger. Without the run-time settings it cannot know that push is on, so it fails instead. */
+/** The cron trigger. It throws if the run-time settings cannot be read, since they may disable push. */
 export async function runScheduled(env: Env): Promise<void> {
   const view = new View(env.SHOAL, EDGE_LOG)
   const links = new Links(env, view, ignore)

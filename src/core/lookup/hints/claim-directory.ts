@@ -9,7 +9,7 @@ import { distancesToOthers, nearestClaim, Routes } from './routes.ts'
 import { type Claim, expiryOf, holderOf, type Update } from './updates.ts'
 
 export const MAX_IDS = 131_072
-/** A full table is swept for many places at once, since a sweep reads all of it. */
+/** A sweep scans the whole table, so it frees many entries at once. */
 const IDS_AFTER_SWEEP = MAX_IDS - MAX_IDS / 16
 
 interface Saved {
@@ -109,7 +109,7 @@ export class ClaimDirectory implements Background, Tables {
     return expiryOf(claim) > this.#context.ports.now()
   }
 
-  /** A root's own shields count as far as a separate root would have heard of them. */
+  /** For `updates:root`: an update from our own shield counts only if we would forward it to another root. */
   #reachesRoot(from: Party, before: Claim[], after: Claim[]): boolean {
     if (!this.#sendsHints || !isShield(from)) return true
     return this.#routes.representative(before) !== this.#routes.representative(after)
@@ -122,20 +122,20 @@ export class ClaimDirectory implements Background, Tables {
     return isNew ? kept.concat(claim) : kept
   }
 
-  /** True if any partner has to be told. None is told that an expired copy is gone. */
+  /** True if any partner needs an update. An expired copy's removal is not sent: partners know its expiry. */
   #store(id: number, after: Claim[], root: string): boolean {
     const before = this.#claimsOn(id)
     this.#claims.delete(id)
     if (after.length > 0) this.#claims.set(id, after)
-    let told = false
+    let forwarded = false
     for (const [partner, choose] of this.#routes.choices) {
       const was = choose(before, root)
       const is = choose(after, root)
       if (was === is || (is === undefined && !this.#isLive(was ?? 0))) continue
       this.#mesh.mark(partner, id)
-      told = true
+      forwarded = true
     }
-    return told
+    return forwarded
   }
 
   #withdrawAllBut(from: Party, repeated: Set<number>): void {

@@ -3,20 +3,20 @@ import type { Claim, Update } from './updates.ts'
 
 const COLLECT_MS = 150
 /**
- * Links to and from shields are most of all links, so under load they carry fewer and fuller batches.
- * Two of these, two plain hops between directories and the travel stay under two seconds.
+ * The least time between batches on a shield's link. Most links are these, so spacing them saves most
+ * messages. A hint crosses two of them and two links between directories, and still arrives within 2 s.
  */
 export const SHIELD_SPACING_MS = 650
 export const MAX_BATCH = 8192
-/** Beyond this, resending everything is no more work, and needs no memory meanwhile. */
+/** Past this many queued ids, a full resend costs no more, so the queue is dropped to save memory. */
 const MAX_PENDING = 131_072
 const PAUSE_MS = 5000
 
-/** The receiver must be at `after` and no further: the sender woke, and may have forgotten batches. */
+/** The receiver must be exactly at `after`: the sender restarted, and may have forgotten later batches. */
 export const EXACT = 1
-/** The receiver is to forget all that this feed has told it. */
+/** The receiver must discard everything that this feed has sent before. */
 export const RESET = 2
-/** The receiver is to send a batch back, even an empty one, so that a gap in that feed shows. */
+/** The receiver must send a batch back, even an empty one, to reveal any gap in the reverse feed. */
 export const PROBE = 4
 
 export interface Batch {
@@ -27,7 +27,7 @@ export interface Batch {
   updates: Update[]
 }
 
-/** What the receiver of a feed should come to know. */
+/** The state that a feed replicates to its receiver. */
 export interface View {
   ids(): Iterable<number>
   claim(id: number): Claim | undefined
@@ -40,15 +40,15 @@ export interface SavedFeed {
   pending: Float64Array
 }
 
-/** Whether a receiver that last applied `heard` may apply the batch. */
-export function follows({ seq, after, flags }: Omit<Batch, 'updates'>, heard: number): boolean {
-  if (seq <= heard) return false
-  return (flags & RESET) !== 0 || (flags & EXACT ? after === heard : after <= heard)
+/** Whether a receiver may apply the batch, given the sequence number of the last one that it applied. */
+export function follows({ seq, after, flags }: Omit<Batch, 'updates'>, lastApplied: number): boolean {
+  if (seq <= lastApplied) return false
+  return (flags & RESET) !== 0 || (flags & EXACT ? after === lastApplied : after <= lastApplied)
 }
 
 /**
  * Keeps one receiver up to date with a view, one batch at a time. It queues ids, not changes, and reads
- * the view as it sends, so a batch that failed is simply overtaken by the next.
+ * the view as it sends, so a batch that failed is replaced by one with the current state.
  */
 export class Feed {
   failures = 0
@@ -90,7 +90,7 @@ export class Feed {
     this.#schedule(now)
   }
 
-  /** The receiver has been heard from, so whatever waits for it need wait no longer. */
+  /** A message came from the receiver, so it is up: cancel any retry delay or pause. */
   resume(now: number): void {
     this.failures = 0
     this.#notBefore = 0
@@ -109,7 +109,7 @@ export class Feed {
       updates.push([id, this.#view.claim(id)])
       this.#pending.delete(id)
     }
-    // Following the clock keeps a number from being used twice by a sender that lost its state.
+    // Sequence numbers follow the clock, so that a sender that lost its state never reuses one.
     this.#seq = Math.max(this.#seq + 1, Math.floor(now))
     this.#sending = { seq: this.#seq, after: this.#acked, flags: this.#flags, updates }
     this.#flags = 0
@@ -124,22 +124,22 @@ export class Feed {
     this.failures = 0
   }
 
-  refused(heard: number, now: number): void {
-    this.#putBack()
-    this.#seq = Math.max(this.#seq, heard)
+  refused(lastApplied: number, now: number): void {
+    this.#requeue()
+    this.#seq = Math.max(this.#seq, lastApplied)
     this.failures = 0
     this.request(RESET, now)
   }
 
   failed(now: number): void {
-    this.#putBack()
+    this.#requeue()
     this.#notBefore = now + retryDelay(++this.failures)
     this.#schedule(now)
   }
 
-  /** The receiver runs another scheme or shape. The feed rests until it has news or is resumed. */
+  /** The receiver has another configuration. The feed pauses until it has an update or is resumed. */
   unwanted(now: number): void {
-    this.#putBack()
+    this.#requeue()
     this.#flags |= RESET
     this.#dueAt = undefined
     this.#notBefore = now + PAUSE_MS
@@ -147,7 +147,7 @@ export class Feed {
 
   save(): SavedFeed {
     const unconfirmed = this.#sending?.updates.map(([id]) => id) ?? []
-    // A probe stands for the empty batch that is owed, which has no other trace in a checkpoint.
+    // A scheduled batch may be empty and leave no pending ids, so PROBE makes sure a restart still sends it.
     const owed = this.#sending || this.#dueAt !== undefined ? PROBE : 0
     return {
       seq: this.#seq,
@@ -161,7 +161,7 @@ export class Feed {
     this.#dueAt ??= Math.max(now + COLLECT_MS, this.#sentAt + this.#spacing)
   }
 
-  #putBack(): void {
+  #requeue(): void {
     for (const [id] of this.#sending?.updates ?? []) this.#pending.add(id)
     this.#flags |= this.#sending?.flags ?? 0
     this.#sending = undefined

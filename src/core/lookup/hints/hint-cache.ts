@@ -25,7 +25,7 @@ export class HintCache {
     return at === undefined ? undefined : this.#records[at + 1]
   }
 
-  /** A set is kept newest first. It gives up a free or expired record if it has one, else its oldest. */
+  /** A set is kept newest first. A free or expired record is reused first, or else the oldest. */
   set(id: number, claim: Claim, now: number): void {
     const start = this.#setOf(id)
     let victim = this.#find(id)

@@ -20,7 +20,7 @@ export class Layout {
     return [this.epoch, this.down]
   }
 
-  /** Positive if this is newer. Two parties may each make a layout of the same epoch. */
+  /** Positive if this is newer. Two parties may reach the same epoch, so the down list breaks ties. */
   compare([epoch, down]: Gossip): number {
     if (epoch !== this.epoch) return this.epoch - epoch
     const [ours, theirs] = [this.down.join(), down.join()]

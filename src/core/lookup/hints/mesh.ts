@@ -22,7 +22,7 @@ type Receipt = [applied: boolean, seq: number, newer?: Gossip]
 
 /** The tables of a party that exchanges updates. */
 export interface Tables {
-  /** Starts over under a layout. Gives the party's partners, and what each is to be told. */
+  /** Resets for a new layout. Returns the party's partners, each with the view to replicate to it. */
   arrange(layout: Layout): Map<Party, View>
   apply(from: Party, updates: Update[], reset: boolean): void
 }
@@ -41,7 +41,7 @@ export class Mesh {
   #feeds = new Map<Party, Feed>()
   #heard = new Map<Party, number>()
   #pingAt: number | undefined
-  /** Woken from a checkpoint that nothing has yet shown to be out of date. */
+  /** True after a restart from a checkpoint, until a sequence gap or a new layout shows it to be outdated. */
   #trustsCheckpoint: boolean
 
   constructor(context: Context, directories: readonly string[], tables: Tables, saved?: SavedMesh) {
@@ -62,14 +62,14 @@ export class Mesh {
 
   answer({ kind, from, body }: Message): Receipt | undefined {
     if (kind === 'ping' && v.is(gossip, body)) {
-      this.#learn(body)
+      this.#mergeLayout(body)
       return [false, 0, this.#layout.gossip]
     }
     if (kind !== 'batch' || !v.is(batchMessage, body)) return undefined
     const [layout, seq, gap, flags, bytes] = body
     const updates = decodeUpdates(bytes, this.#context.roster.names.length)
     if (!updates) return undefined
-    this.#learn(layout)
+    this.#mergeLayout(layout)
     if (this.#layout.compare(layout) > 0) return [false, 0, this.#layout.gossip]
     const back = this.#feeds.get(from)
     if (!back) return undefined
@@ -78,7 +78,7 @@ export class Mesh {
     if (flags & PROBE) back.request(0, now)
     const heard = this.#heard.get(from) ?? 0
     if (!follows({ seq, after: seq - gap, flags }, heard)) {
-      if (seq - gap > heard) this.#doubt()
+      if (seq - gap > heard) this.#probeAfterGap()
       return [false, heard]
     }
     this.#heard.set(from, seq)
@@ -119,20 +119,20 @@ export class Mesh {
     const body = [layout.gossip, seq, seq - after, flags, encodeUpdates(updates)]
     const answer = await wire.ask(to, 'batch', body, settings().shield.timeout)
     const isReceipt = v.is(receipt, answer)
-    if (isReceipt && answer[2]) this.#learn(answer[2])
+    if (isReceipt && answer[2]) this.#mergeLayout(answer[2])
     if (layout !== this.#layout) return
     if (answer === undefined) return this.#failed(to, feed)
     touch()
     if (!isReceipt) return feed.unwanted(ports.now())
     if (answer[0]) return feed.applied()
     feed.refused(answer[1], ports.now())
-    if (answer[1] > after) this.#doubt()
+    if (answer[1] > after) this.#probeAfterGap()
   }
 
   #failed(to: Party, feed: Feed): void {
     feed.failed(this.#context.ports.now())
-    const canSpare = !isShield(to) && this.#layout.live.length > 1
-    if (canSpare && feed.failures >= FAILURES_TO_GO_DOWN) this.#adopt(this.#layout.withDown(nameOf(to)))
+    const canFailOver = !isShield(to) && this.#layout.live.length > 1
+    if (canFailOver && feed.failures >= FAILURES_TO_GO_DOWN) this.#adopt(this.#layout.withDown(nameOf(to)))
   }
 
   async #ping(cluster: string): Promise<void> {
@@ -143,14 +143,14 @@ export class Mesh {
       this.#layout.gossip,
       settings().shield.timeout,
     )
-    if (v.is(receipt, answer) && answer[2]) this.#learn(answer[2])
+    if (v.is(receipt, answer) && answer[2]) this.#mergeLayout(answer[2])
   }
 
-  #learn(heard: Gossip): void {
+  #mergeLayout(heard: Gossip): void {
     if (this.#layout.compare(heard) >= 0) return
     const layout = this.#layout.replacedBy(heard)
     const { self } = this.#context
-    // Only a directory itself says that it is back.
+    // A directory that finds itself listed as down announces that it is up. No other party does that for it.
     if (!isShield(self) && layout.down.includes(nameOf(self))) this.#adopt(layout.withLive(nameOf(self)))
     else if (layout.live.length > 0) this.#adopt(layout)
   }
@@ -175,8 +175,8 @@ export class Mesh {
     this.#pingAt = pings ? now + (saved ? 0 : PING_INTERVAL_MS) : undefined
   }
 
-  /** One feed has shown the checkpoint to be old, so the others are checked without waiting for news. */
-  #doubt(): void {
+  /** A gap on one feed means the checkpoint was outdated, so probe them all: idle ones would not notice. */
+  #probeAfterGap(): void {
     if (this.#trustsCheckpoint) this.requestAll(PROBE)
     this.#trustsCheckpoint = false
   }

@@ -20,7 +20,7 @@ export class Reporter implements Background, Tables {
   readonly #context: ShieldContext
   readonly #mesh: Mesh
   #directory: Party = directoryOf('')
-  /** Made for the first hint, which under `central` never comes. */
+  /** Allocated on the first hint, so that `central`, which sends none, uses no memory for it. */
   #hints: HintCache | undefined
 
   constructor(context: ShieldContext, directories: readonly string[], state: unknown) {
@@ -28,7 +28,7 @@ export class Reporter implements Background, Tables {
     this.#context = context
     this.#mesh = new Mesh(context, directories, this, saved?.mesh)
     if (saved?.hints) this.#hints = new HintCache(context.settings().cooperation.hintCacheSize, saved.hints)
-    // Holdings that the checkpoint lacks show that it is old, so its hints may be too.
+    // The store changed after the checkpoint, so its hints may be outdated too: resynchronise both ways.
     if (saved && saved.checksum !== checksumOf(context.holdings)) this.#mesh.requestAll(RESET | PROBE)
   }
 

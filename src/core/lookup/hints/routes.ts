@@ -3,10 +3,10 @@ import { directoryOf, type Roster, shieldOf } from '../roster.ts'
 import type { Layout } from './layout.ts'
 import { type Claim, expiryOf, holderOf } from './updates.ts'
 
-/** Of all that a directory knows of one object, the claim that a partner should be told. */
+/** Picks, from a directory's claims on one object, the one to send to a given partner. */
 export type Choice = (claims: readonly Claim[], root: string) => Claim | undefined
 
-/** The nearest by `distances`, in which a node that must not be named is infinitely far. */
+/** The nearest claim by `distances`. A node at distance Infinity is never chosen. */
 export function nearestClaim(claims: readonly Claim[], distances: readonly number[]): Claim | undefined {
   let nearest: Claim | undefined
   let least = Infinity
@@ -24,7 +24,7 @@ export function distancesToOthers(roster: Roster, names: readonly string[]): num
     .map((ms, index) => (names.includes(roster.names[index] ?? '') ? Infinity : ms))
 }
 
-/** One directory's place in the tree under a layout: who tells it of which copies, and whom it tells what. */
+/** One directory's place in the tree under a layout: where claims come from, and which it forwards. */
 export class Routes {
   readonly layout: Layout
   readonly choices = new Map<Party, Choice>()
@@ -61,7 +61,7 @@ export class Routes {
     }
   }
 
-  /** The copy that stands for all of this directory's shields: the last to expire, and of those the first. */
+  /** The one copy reported for all this directory's shields: the last to expire, or on a tie the oldest. */
   representative(claims: readonly Claim[]): Claim | undefined {
     let chosen: Claim | undefined
     for (const claim of claims) {
@@ -70,7 +70,7 @@ export class Routes {
     return chosen
   }
 
-  /** The one partner that can have made a claim, which therefore need not be stored with it. */
+  /** The partner that sent a claim. Only one can have, so the sender is derived instead of stored. */
   sourceOf(claim: Claim, root: string): Party | undefined {
     if (this.#isOurs(claim)) return this.#shields[holderOf(claim)]
     return directoryOf(root === this.#self ? (this.#directories[holderOf(claim)] ?? '') : root)

@@ -1,6 +1,6 @@
 import { viewOf } from '../../util/bytes.ts'
 
-/** "This node has a copy until then": an expiry in seconds and a position in the roster, as one number. */
+/** Which node has a copy and until when: its roster index and the expiry in seconds, packed in one number. */
 export type Claim = number
 
 /** With no claim, the object is gone. */
@@ -10,7 +10,7 @@ const NODES = 64
 const LAST_SECOND = 2 ** 32 - 1
 const ID_HIGH_BITS = 21
 const TAG_BITS = 7
-/** In place of a step: the expiry follows in full. */
+/** This value of the 4-bit expiry delta means that a full 4-byte expiry follows. */
 const FULL_EXPIRY = 15
 const RECORD_BYTES = 8
 const EXPIRY_BYTES = 4
@@ -28,8 +28,8 @@ export function expiryOf(claim: Claim): number {
 }
 
 /**
- * Of the 11 bits that an id leaves free, 7 hold the node plus one, or zero for a removal. Additions go
- * by expiry, and the other 4 bits hold the seconds since the one before, so most need no more room.
+ * Of the 11 bits that an id leaves free, 7 hold the node plus one, or zero for a removal. Updates are
+ * sorted by expiry and the other 4 bits hold the seconds since the previous one, so most fit in 8 bytes.
  */
 export function encodeUpdates(updates: readonly Update[]): Uint8Array {
   const bytes = new Uint8Array(updates.length * (RECORD_BYTES + EXPIRY_BYTES))

@@ -1,6 +1,6 @@
 import { ClaimDirectory } from '../hints/claim-directory.ts'
 import { Reporter } from '../hints/reporter.ts'
-import { Questioner } from '../questions.ts'
+import { QueryClient } from '../queries.ts'
 import { directoryOf, type Roster, shieldOf } from '../roster.ts'
 import type { Scheme } from '../scheme.ts'
 
@@ -12,10 +12,10 @@ function centreOf(roster: Roster): string {
 export const central: Scheme = {
   shield(context, saved) {
     const centre = centreOf(context.roster)
-    const questioner = new Questioner(context)
+    const queries = new QueryClient(context)
     return {
       background: new Reporter(context, [centre], saved),
-      find: (id) => questioner.ask(directoryOf(centre), 'locate', id, context.node),
+      find: (id) => queries.ask(directoryOf(centre), 'locate', id, context.node),
     }
   },
   directory(context, saved) {

@@ -1,11 +1,11 @@
 import { Digests } from '../digests.ts'
 import { ownCopy } from '../holdings.ts'
-import { Questioner } from '../questions.ts'
+import { QueryClient } from '../queries.ts'
 import { type Roster, shieldOf } from '../roster.ts'
 import type { Scheme } from '../scheme.ts'
 
-/** The node's set, less its own cluster. There are as many sets as the smallest cluster has nodes. */
-function setMatesOf(roster: Roster, node: string): string[] {
+/** The nodes of other clusters in this node's digest set. The smallest cluster has one node in each set. */
+function digestPartnersOf(roster: Roster, node: string): string[] {
   const clusters = roster.clusters.map((cluster) => roster.membersOf(cluster))
   const sets = Math.min(...clusters.map((members) => members.length))
   const own = Math.max(...clusters.map((members) => members.indexOf(node))) % sets
@@ -19,12 +19,12 @@ export const querySummary: Scheme = {
   shield(context, saved) {
     const { roster, node, distances } = context
     const neighbours = roster.neighboursOf(node)
-    const digests = new Digests(context, setMatesOf(roster, node).map(shieldOf), saved)
-    const questioner = new Questioner(context)
-    // A neighbour may answer with a pointer into its own set, which is worth less than its own copy.
+    const digests = new Digests(context, digestPartnersOf(roster, node).map(shieldOf), saved)
+    const queries = new QueryClient(context)
+    // A neighbour may name a distant node from its digests, so only a neighbour's own copy ends the wait.
     const askCluster = async (id: number): Promise<string | undefined> =>
       distances.best(
-        await questioner.poll(neighbours.map(shieldOf), id, node, (holder) => neighbours.includes(holder)),
+        await queries.poll(neighbours.map(shieldOf), id, node, (holder) => neighbours.includes(holder)),
       )
     return {
       background: digests,

@@ -1,6 +1,6 @@
 import { Digests } from '../digests.ts'
 import { relayAmongMasters } from '../masters.ts'
-import { Questioner } from '../questions.ts'
+import { QueryClient } from '../queries.ts'
 import { directoryOf, nameOf, shieldOf } from '../roster.ts'
 import type { Scheme } from '../scheme.ts'
 
@@ -10,10 +10,10 @@ export const summaryMasterQuery: Scheme = {
     const { roster, node, self, distances } = context
     const master = directoryOf(roster.clusterOf(self) ?? '')
     const digests = new Digests(context, [master, ...roster.neighboursOf(node).map(shieldOf)], saved)
-    const questioner = new Questioner(context)
+    const queries = new QueryClient(context)
     return {
       background: digests,
-      find: (id) => distances.best(digests.holdersOf(id)) ?? questioner.ask(master, 'relay', id, node),
+      find: (id) => distances.best(digests.holdersOf(id)) ?? queries.ask(master, 'relay', id, node),
     }
   },
   directory(context, saved) {
@@ -21,7 +21,7 @@ export const summaryMasterQuery: Scheme = {
     return {
       background: digests,
       locate: (id) => digests.holdersOf(id)[0],
-      relay: relayAmongMasters(context, new Questioner(context), directoryOf),
+      relay: relayAmongMasters(context, new QueryClient(context), directoryOf),
     }
   },
 }

@@ -2,7 +2,7 @@ import type { Party } from '../cooperation.ts'
 import { Digests } from '../digests.ts'
 import { ownCopy } from '../holdings.ts'
 import { relayAmongMasters } from '../masters.ts'
-import { Questioner } from '../questions.ts'
+import { QueryClient } from '../queries.ts'
 import { shieldOf } from '../roster.ts'
 import type { Scheme } from '../scheme.ts'
 
@@ -13,15 +13,15 @@ export const summaryQuery: Scheme = {
     const masterOf = (cluster: string | undefined): Party => shieldOf(roster.membersOf(cluster)[0] ?? node)
     const master = masterOf(roster.clusterOf(self))
     const digests = new Digests(context, roster.neighboursOf(node).map(shieldOf), saved)
-    const questioner = new Questioner(context)
-    const relay = relayAmongMasters(context, questioner, masterOf)
+    const queries = new QueryClient(context)
+    const relay = relayAmongMasters(context, queries, masterOf)
     return {
       background: digests,
       locate: (id) => ownCopy(context, id) ?? digests.holdersOf(id)[0],
       relay,
       find: (id) =>
         distances.best(digests.holdersOf(id)) ??
-        (master === self ? relay(id, node) : questioner.ask(master, 'relay', id, node)),
+        (master === self ? relay(id, node) : queries.ask(master, 'relay', id, node)),
     }
   },
 }

@@ -4,18 +4,18 @@ import type { Party } from './cooperation.ts'
 import type { Context, Logic } from './scheme.ts'
 import type { Message } from './wire.ts'
 
-const question = v.tuple([v.pipe(v.number(), v.safeInteger()), v.string()])
+const query = v.tuple([v.pipe(v.number(), v.safeInteger()), v.string()])
 /** The node with a copy, or nothing. */
 const reply = v.array(v.string())
 
-export async function answerQuestion(logic: Logic, { kind, body }: Message): Promise<string[] | undefined> {
-  if ((kind !== 'locate' && kind !== 'relay') || !logic[kind] || !v.is(question, body)) return undefined
+export async function answerQuery(logic: Logic, { kind, body }: Message): Promise<string[] | undefined> {
+  if ((kind !== 'locate' && kind !== 'relay') || !logic[kind] || !v.is(query, body)) return undefined
   const holder = await logic[kind](...body)
   return holder === undefined ? [] : [holder]
 }
 
-/** Asks other parties where an object is, while a request waits. One that keeps failing is left out. */
-export class Questioner {
+/** Asks other parties where an object is. A request is waiting, so a party that keeps failing is skipped. */
+export class QueryClient {
   readonly #context: Context
   readonly #breakers = new Breakers()
 
@@ -26,7 +26,7 @@ export class Questioner {
   async ask(party: Party, kind: 'locate' | 'relay', id: number, asker: string): Promise<string | undefined> {
     const { wire, ports, settings } = this.#context
     if (!this.#breakers.admits(party, ports.now())) return undefined
-    // A relay has to outlast the questions that it asks in turn.
+    // A master that relays sends queries of its own, so it needs time for those to time out first.
     const timeout = settings().cooperation.queryTimeout * (kind === 'relay' ? 2 : 1)
     const answer = await wire.ask(party, kind, [id, asker], timeout)
     if (answer === undefined) this.#breakers.failed(party, ports.now())
