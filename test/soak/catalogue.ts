@@ -21,6 +21,16 @@ const KINDS = {
   account: { weight: 60, objects: 4, size: 2 * KiB, control: 'private, max-age=60', audience: 'cookie' },
   session: { weight: 30, objects: 2, size: KiB, control: 'public, max-age=60', audience: 'cookie' },
   authorized: { weight: 40, objects: 4, size: KiB, control: 'max-age=60', audience: 'authorization' },
+  // These are personal and do not say so. The site's rule gives `unlabelled` a lifetime; `guessed` has a date.
+  unlabelled: { weight: 40, objects: 4, size: 2 * KiB, audience: 'cookie' },
+  guessed: { weight: 30, objects: 4, size: KiB, audience: 'x-api-key' },
+  rechecked: {
+    weight: 20,
+    objects: 2,
+    size: KiB,
+    control: 'max-age=0, must-revalidate',
+    audience: 'authorization',
+  },
   cold: { weight: 95, objects: 20_000, size: 8 * KiB, control: DAY },
   large: { weight: 15, objects: 6, size: 1.8 * MiB, control: 'max-age=300' },
   huge: { weight: 10, objects: 4, size: 4 * MiB, control: 'max-age=300' },
@@ -77,7 +87,8 @@ function representationOf(object, asked) {
   const { kind, version } = object
   const reader = asked[object.audience]
   const headers = {
-    'cache-control': kind === 'account' && !reader ? 'max-age=60' : object.control,
+    ...(object.control && { 'cache-control': kind === 'account' && !reader ? 'max-age=60' : object.control }),
+    ...(kind === 'guessed' && { 'last-modified': 'Mon, 01 Jan 2001 00:00:00 GMT' }),
     // Signed-in readers share a validator, so a cache that mixes them up is not corrected by a 200.
     etag: `"${version}${kind === 'vary' ? reader : ''}"`,
     'accept-ranges': 'bytes',

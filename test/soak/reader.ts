@@ -14,6 +14,8 @@ export function visitTo(object, dice, colos) {
   if (object.audience === 'accept-language') headers['accept-language'] = dice.pick(LANGUAGES)
   if (object.audience === 'cookie' && isSignedIn) headers.cookie = `user=${user}`
   if (object.audience === 'authorization' && isSignedIn) headers.authorization = `Bearer ${user}`
+  if (object.audience === 'x-api-key' && isSignedIn) headers['x-api-key'] = user
+  if (object.audience !== 'cookie' && dice.chance(0.5)) headers.cookie = `_ga=${user}`
   const first = dice.below(object.size)
   const last = Math.min(object.size - 1, first + dice.below(object.size >> 2))
   const isRanged = dice.chance(object.kind === 'large' || object.kind === 'huge' ? 0.7 : 0.04)

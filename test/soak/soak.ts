@@ -9,6 +9,7 @@ import { ORIGIN_TIMEOUT_MS, shakyRoute } from './shaky-origin.ts'
 const CLIENTS = 40
 
 const SETTINGS = {
+  rules: [{ path: '/unlabelled/*', defaultTtl: '1m' }],
   edge: { memory: '512KiB' },
   shield: { capacity: '12MiB', timeout: '600ms' },
   http: { maxObjectSize: MAX_OBJECT_SIZE, sliceSize: '256KiB', originTimeout: `${ORIGIN_TIMEOUT_MS}ms` },

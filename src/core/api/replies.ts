@@ -52,6 +52,8 @@ export interface SettingsReply {
   fixed: Table
   /** Why the overrides are not in force. */
   problem?: string
+  /** Protections that the overrides drop, and overrides that are ignored. */
+  warnings: string[]
 }
 
 export interface Whereabouts {

@@ -1,7 +1,8 @@
+import { parseCacheControl } from './cache-control.ts'
 import { type HeaderList, headerOf, splitList, withHeader, without } from './headers.ts'
 
-/** The one coding asked of the origin: nearly every client reads it, and the edge decodes it for the rest. */
-export const UPSTREAM_CODING = 'gzip'
+/** All that is ever asked of the origin, so that a URL has two variants at most. */
+export type OfferedCoding = 'gzip' | 'identity'
 
 export type Decoder = 'gzip' | 'deflate' | 'brotli'
 
@@ -11,6 +12,12 @@ const DECODERS = new Map<string, Decoder>([
   ['deflate', 'deflate'],
   ['br', 'brotli'],
 ])
+
+/** Servers leave these alone, since they are compressed already. */
+const COMPRESSED_TYPES =
+  /^\s*(image\/(?!svg|x-icon|vnd\.microsoft|bmp)|audio\/(?!.*mpegurl)|video\/|font\/woff|application\/(x-)?(font-woff|g?zip|zstd|xz|bzip2|7z|pdf))/i
+/** A coding on one of these is the file's own. Taking it off would change what is saved. */
+const ARCHIVE_TYPES = /^\s*application\/(x-)?(gzip|gunzip|g?tar|tgz|compressed-tar|tar\+gzip)/i
 
 /** A client that names no coding gets none, since tools such as curl would print the raw bytes. */
 export function accepts(acceptEncoding: string | null, coding: string): boolean {
@@ -24,14 +31,45 @@ export function accepts(acceptEncoding: string | null, coding: string): boolean 
   return wildcard
 }
 
+export function codingFor(acceptEncoding: string | null): OfferedCoding {
+  return accepts(acceptEncoding, 'gzip') ? 'gzip' : 'identity'
+}
+
 function codingsOf(headers: HeaderList): string[] {
   return splitList(headerOf(headers, 'content-encoding')?.toLowerCase()).filter((name) => name !== 'identity')
 }
 
-/** The decoders, in order, that a client needs. None if it reads the body as it is, or we cannot either. */
+function variesOnCoding(headers: HeaderList): boolean {
+  return splitList(headerOf(headers, 'vary')).some((name) => /^(accept-encoding|\*)$/i.test(name))
+}
+
+/**
+ * Whether the origin might have answered otherwise, had it been offered the other coding. Vary cannot be
+ * relied on for this: nginx compresses without it by default.
+ */
+export function dependsOnOffer(headers: HeaderList, offered: string | undefined): boolean {
+  const isCoded = codingsOf(headers).length > 0
+  if (offered !== 'identity') return isCoded
+  const type = headerOf(headers, 'content-type')
+  return !isCoded && (variesOnCoding(headers) || (type !== undefined && !COMPRESSED_TYPES.test(type)))
+}
+
+export function forbidsTransform(cacheControl: string | null | undefined): boolean {
+  return parseCacheControl(cacheControl).has('no-transform')
+}
+
+function mustStayCoded(headers: HeaderList): boolean {
+  return (
+    ['cache-control', 'cdn-cache-control'].some((name) => forbidsTransform(headerOf(headers, name))) ||
+    ARCHIVE_TYPES.test(headerOf(headers, 'content-type') ?? '') ||
+    /\.t?gz"?\s*(;|$)/i.test(headerOf(headers, 'content-disposition') ?? '')
+  )
+}
+
+/** The decoders, in order, that a client needs. None if it reads the body as it is, or we cannot or may not. */
 export function decodersFor(headers: HeaderList, acceptEncoding: string | null): Decoder[] {
   const codings = codingsOf(headers)
-  if (codings.every((coding) => accepts(acceptEncoding, coding))) return []
+  if (codings.every((coding) => accepts(acceptEncoding, coding)) || mustStayCoded(headers)) return []
   const decoders = codings.flatMap((coding) => DECODERS.get(coding) ?? [])
   return decoders.length === codings.length ? decoders.reverse() : []
 }
@@ -45,8 +83,7 @@ export function decodedHeaders(headers: HeaderList): HeaderList {
 
 /** A coded reply reaches clients in two forms, which caches below us must keep apart. */
 export function varyingOnCoding(headers: HeaderList): HeaderList {
-  if (decodersFor(headers, null).length === 0) return headers
+  if (decodersFor(headers, null).length === 0 || variesOnCoding(headers)) return headers
   const vary = headerOf(headers, 'vary')
-  if (splitList(vary).some((name) => /^(accept-encoding|\*)$/i.test(name))) return headers
   return withHeader(headers, 'vary', vary ? `${vary}, Accept-Encoding` : 'Accept-Encoding')
 }

@@ -13,8 +13,10 @@ export interface Head {
 
 /** How long a copy may be used. All are milliseconds; the three windows start at expiry. */
 export interface Freshness {
-  /** When its age was zero. It travels with the copy, so that no hop restarts a lifetime. */
+  /** When its lifetime began. It travels with the copy, so that no hop restarts a lifetime. */
   bornAt: number
+  /** The age that it already had then, if the lifetime is the site's own. */
+  priorAge?: number
   lifetime: number
   staleWhileRevalidate: number
   staleIfError: number
@@ -22,6 +24,9 @@ export interface Freshness {
   /** The origin forbade stale use, whatever a client would accept. */
   neverStale: boolean
 }
+
+/** Who may share a copy: anonymous requests; those and requests with cookies; or any. See sharing.ts. */
+export type Audience = 'anonymous' | 'cookies' | 'everyone'
 
 export const COPY_FORMAT = 1
 
@@ -35,6 +40,8 @@ export interface Copy extends Head, Freshness {
   variant: string
   /** Names the body. It survives revalidation, so tiers that agree on it need not send the bytes. */
   bodyId: string
+  /** Absent from a copy that release 0.1 stored. */
+  audience?: Audience
   /** The origin allowed it for requests with Authorization. */
   forAuthorized: boolean
   tags: string[]
@@ -44,6 +51,11 @@ export interface Copy extends Head, Freshness {
 
 export function expiryOf(copy: Freshness): number {
   return copy.bornAt + copy.lifetime
+}
+
+/** In whole seconds, for the Age header. */
+export function ageOf(copy: Freshness, now: number): number {
+  return Math.floor((Math.max(0, now - copy.bornAt) + (copy.priorAge ?? 0)) / 1000)
 }
 
 /** When the last stale window closes. */

@@ -1,23 +1,26 @@
 import { hashName } from '../util/hash.ts'
-import { UPSTREAM_CODING } from './coding.ts'
-import { endToEnd, type HeaderList, headerOf, splitList, withHeader, without } from './headers.ts'
+import type { OfferedCoding } from './coding.ts'
+import { endToEnd, type HeaderList, headerOf, splitList, withHeader } from './headers.ts'
 
-/** Frameworks build links or pick routes from these, and no key holds them: a client's must not pass. */
-const ROUTING_HEADERS = new Set([
-  'host',
-  'forwarded',
-  'front-end-https',
-  'x-host',
-  'x-original-host',
-  'x-original-uri',
-  'x-original-url',
-  'x-real-ip',
-  'x-rewrite-url',
-  'x-url-scheme',
-])
+export const METHOD_OVERRIDES = ['x-http-method', 'x-http-method-override', 'x-method-override']
+
+/**
+ * Only a proxy should send these. Origins trust them for links, routes, the client's address, or to leave
+ * work such as ESI and file sending to the proxy, and no key holds them.
+ */
+const PROXY_HEADERS = new RegExp(
+  `^(${[
+    'host|via|proxy|shoal-.*|(x-)?forwarded(-.*)?|x-original-.*|x-rewrite-url|x-host|x-http-host-override',
+    'front-end-https|x-(url-)?scheme|x-arr-ssl|x-appservice-proto|(x-)?ssl-.*|fastly-(ssl|ff|client-ip)',
+    'x-real-ip|true-client-ip|(x-)?(cluster-)?client-ip|x-(remote|originating)-(ip|addr)|(x-)?script-?name',
+    'surrogate-.*|x-sendfile-type|x-accel-.*|x-varnish|x-envoy-.*|cloudfront-forwarded-proto',
+    'x-middleware-subrequest.*|x-invoke-.*|x-matched-path|x-now-route-matches', // Next.js
+  ].join('|')})$`,
+)
 
 /** These would make the origin's reply one for this request alone. */
 const PERSONAL_HEADERS = [
+  'a-im',
   'cache-control',
   'content-length',
   'expect',
@@ -26,15 +29,14 @@ const PERSONAL_HEADERS = [
   'if-range',
   'pragma',
   'range',
-  'x-http-method',
-  'x-http-method-override',
-  'x-method-override',
+  'x-middleware-prefetch',
+  ...METHOD_OVERRIDES,
 ]
 
-function isReserved(name: string): boolean {
+function isForProxiesOnly(name: string): boolean {
   // CGI and its heirs read `x_forwarded_host` as `x-forwarded-host`.
-  const dashed = name.replaceAll('_', '-')
-  return dashed.startsWith('shoal-') || dashed.startsWith('x-forwarded-') || ROUTING_HEADERS.has(dashed)
+  const dashed = name.replace(/[_.]/g, '-')
+  return PROXY_HEADERS.test(dashed) || (dashed !== name && dashed.startsWith('cf-'))
 }
 
 /** Our name in CDN-Loop (RFC 8586). It differs by origin, so that one Shoal may stand behind another. */
@@ -50,10 +52,11 @@ export function hasLooped(cdnLoop: string | null, origin: string): boolean {
 /** A client's headers as the origin gets them. */
 export function forwardedHeaders(client: HeaderList, publicUrl: string, origin: string): HeaderList {
   const { host, protocol } = new URL(publicUrl)
-  const headers = endToEnd(client).filter(([name]) => !isReserved(name))
+  const headers = endToEnd(client).filter(([name]) => !isForProxiesOnly(name))
   // Cloudflare sets CF-Connecting-IP itself, whereas a client can write anything in X-Forwarded-For.
   const address = headerOf(client, 'cf-connecting-ip')
   if (address) headers.push(['x-forwarded-for', address])
+  if (address && headerOf(client, 'true-client-ip') === address) headers.push(['true-client-ip', address])
   headers.push(['x-forwarded-host', host], ['x-forwarded-proto', protocol.slice(0, -1)])
   return withHeader(
     headers,
@@ -63,40 +66,12 @@ export function forwardedHeaders(client: HeaderList, publicUrl: string, origin: 
 }
 
 /** Forwarded headers for a fetch whose reply others may use. */
-export function sharedHeaders(forwarded: HeaderList): HeaderList {
+export function sharedHeaders(forwarded: HeaderList, coding: OfferedCoding = 'gzip'): HeaderList {
   const shared = forwarded.filter(([name]) => !PERSONAL_HEADERS.includes(name.replaceAll('_', '-')))
-  return withHeader(shared, 'accept-encoding', UPSTREAM_CODING)
+  return withHeader(shared, 'accept-encoding', coding)
 }
 
 /** Joined as text: resolving `//other.example/` against the origin would let the path choose the host. */
 export function upstreamUrl(publicUrl: string, origin: string): string {
   return origin + publicUrl.slice(publicUrl.indexOf('/', publicUrl.indexOf('://') + 3))
-}
-
-function publicLocation(location: string, publicUrl: string, origin: string): string {
-  const base = new URL(origin)
-  const target = URL.parse(location, upstreamUrl(publicUrl, origin))
-  if (!target || target.host !== base.host || !/^https?:$/.test(target.protocol)) return location
-  const prefix = base.pathname.replace(/\/$/, '')
-  const absolute = /^([a-z][a-z0-9+.-]*:|\/\/)/i.test(location)
-  if (!absolute && (prefix === '' || !location.startsWith('/'))) return location
-  const path = `${target.pathname}/`.startsWith(`${prefix}/`)
-    ? target.pathname.slice(prefix.length) || '/'
-    : target.pathname
-  const site = new URL(publicUrl)
-  // An origin that moves a visitor to https keeps that effect; it never moves one off it.
-  const isToItself = path + target.search === site.pathname + site.search
-  const isUpgrade = target.protocol === 'https:' && (base.protocol === 'http:' || isToItself)
-  const protocol = isUpgrade ? 'https:' : site.protocol
-  return `${protocol}//${site.host}${path}${target.search}${target.hash}`
-}
-
-/** The origin's headers as a client gets them, with its own host replaced by the public one. */
-export function publicHeaders(fromOrigin: HeaderList, publicUrl: string, origin: string): HeaderList {
-  const bound = origin === new URL(publicUrl).origin
-  return without(endToEnd(fromOrigin), 'content-length').map(([name, value]) =>
-    !bound && (name === 'location' || name === 'content-location')
-      ? [name, publicLocation(value, publicUrl, origin)]
-      : [name, value],
-  )
 }

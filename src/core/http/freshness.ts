@@ -1,4 +1,4 @@
-import { durationOf, parseSeconds, type ResponseDirectives } from './cache-control.ts'
+import { durationOf, parseSeconds, responseDirectivesOf } from './cache-control.ts'
 import type { Freshness, Head } from './copy.ts'
 import { parseHttpDate } from './date.ts'
 import { headerOf, splitList } from './headers.ts'
@@ -16,95 +16,87 @@ export interface LifetimePolicy {
   staleIfUnreachable: number
 }
 
-export interface Fetch {
+export interface Timing {
   sentAt: number
   receivedAt: number
-  /** The request had a cookie, so a reply that says nothing about caching may be personal. */
-  withCookie: boolean
+}
+
+/** The site's own lifetimes count from receipt. The origin's, and guesses, count from when the reply was made. */
+interface Lifetime {
+  ms: number
+  countsFrom: 'receipt' | 'origin'
 }
 
 const HEURISTIC_SHARE = 0.1
 const HEURISTIC_STATUSES = new Set([200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501])
-/** What pages are built from. Browsers send a site's cookies with these too. */
-const ASSET_TYPES =
-  /^\s*((image|font|audio|video)\/|text\/css|(text|application)\/(x-)?javascript|application\/(wasm|(x-)?font))/i
 const NEGATIVE_STATUSES = new Set([404, 410])
 /** A rule that gives `/assets/*` a year must not give it to an error or a redirect. */
 const OVERRIDABLE_STATUSES = new Set([200, 203, 204])
 
 /** Whether a status may be stored without the origin giving it a lifetime (RFC 9111, 3). */
-export function allowsHeuristics(status: number, { directives }: ResponseDirectives): boolean {
-  return HEURISTIC_STATUSES.has(status) || directives.has('public')
+export function allowsHeuristics(head: Head): boolean {
+  return HEURISTIC_STATUSES.has(head.status) || responseDirectivesOf(head.headers).directives.has('public')
 }
 
-export function explicitLifetime(
-  { directives, expires }: ResponseDirectives,
-  date: number,
-): number | undefined {
+function dateOf(head: Head, now: number): number {
+  return parseHttpDate(headerOf(head.headers, 'date'), now) ?? now
+}
+
+/** Undefined if the origin gives none. */
+export function originLifetime(head: Head, now: number): number | undefined {
+  const { directives, expires } = responseDirectivesOf(head.headers)
   const maxAge = durationOf(directives, 's-maxage') ?? durationOf(directives, 'max-age')
   if (maxAge !== undefined || expires === undefined) return maxAge
+  const date = dateOf(head, now)
   return Math.max(0, (parseHttpDate(expires, date) ?? 0) - date)
 }
 
-/** A page or a download that a cookie unlocked often has a Last-Modified, and no word on caching. */
-function mayBePersonal(head: Head, { directives }: ResponseDirectives, fetch: Fetch): boolean {
-  if (!fetch.withCookie || directives.has('public')) return false
-  return !ASSET_TYPES.test(headerOf(head.headers, 'content-type') ?? '')
-}
-
-function heuristicLifetime(head: Head, date: number, fetch: Fetch, policy: LifetimePolicy): number {
-  const modified = parseHttpDate(headerOf(head.headers, 'last-modified'), date)
+function heuristicLifetime(head: Head, now: number, policy: LifetimePolicy): Lifetime {
+  const modified = parseHttpDate(headerOf(head.headers, 'last-modified'), now)
   if (modified === undefined) {
-    return NEGATIVE_STATUSES.has(head.status) && !fetch.withCookie ? policy.negativeTtl : 0
+    return { ms: NEGATIVE_STATUSES.has(head.status) ? policy.negativeTtl : 0, countsFrom: 'receipt' }
   }
-  const wholeSeconds = Math.floor((Math.max(0, date - modified) * HEURISTIC_SHARE) / 1000) * 1000
-  return Math.min(wholeSeconds, head.status >= 400 ? policy.negativeTtl : policy.maxHeuristicTtl)
+  const wholeSeconds = Math.floor((Math.max(0, dateOf(head, now) - modified) * HEURISTIC_SHARE) / 1000) * 1000
+  return head.status >= 400
+    ? { ms: Math.min(wholeSeconds, policy.negativeTtl), countsFrom: 'receipt' }
+    : { ms: Math.min(wholeSeconds, policy.maxHeuristicTtl), countsFrom: 'origin' }
 }
 
-function lifetimeOf(
-  head: Head,
-  response: ResponseDirectives,
-  date: number,
-  fetch: Fetch,
-  policy: LifetimePolicy,
-): number {
-  if (response.directives.has('no-cache')) return 0
-  const explicit = explicitLifetime(response, date)
-  const given = OVERRIDABLE_STATUSES.has(head.status)
-    ? (policy.ttl ?? explicit ?? policy.defaultTtl)
-    : explicit
-  const mayGuess = allowsHeuristics(head.status, response) && !mayBePersonal(head, response, fetch)
-  return given ?? (mayGuess ? heuristicLifetime(head, date, fetch, policy) : 0)
+function lifetimeOf(head: Head, now: number, policy: LifetimePolicy): Lifetime {
+  const given = originLifetime(head, now)
+  const ruled = policy.ttl ?? (given === undefined ? policy.defaultTtl : undefined)
+  if (ruled !== undefined && OVERRIDABLE_STATUSES.has(head.status))
+    return { ms: ruled, countsFrom: 'receipt' }
+  if (given === undefined && allowsHeuristics(head)) return heuristicLifetime(head, now, policy)
+  return { ms: given ?? 0, countsFrom: 'origin' }
 }
 
 /** RFC 9111, 4.2.3. Date has whole seconds, so the fraction that it lost is not counted as age. */
-function initialAge(head: Head, date: number, fetch: Fetch): number {
-  const apparent = Math.floor(Math.max(0, fetch.receivedAt - date) / 1000) * 1000
+function initialAge(head: Head, { sentAt, receivedAt }: Timing): number {
+  const apparent = Math.floor(Math.max(0, receivedAt - dateOf(head, receivedAt)) / 1000) * 1000
   const stated = parseSeconds(splitList(headerOf(head.headers, 'age'))[0]?.split(';', 1)[0]) ?? 0
-  return Math.max(apparent, stated + fetch.receivedAt - fetch.sentAt)
+  return Math.max(apparent, stated + receivedAt - sentAt)
 }
 
-export function freshnessOf(
-  head: Head,
-  response: ResponseDirectives,
-  fetch: Fetch,
-  policy: LifetimePolicy,
-): Freshness {
-  const { directives } = response
-  const date = parseHttpDate(headerOf(head.headers, 'date'), fetch.receivedAt) ?? fetch.receivedAt
-  const lifetime = lifetimeOf(head, response, date, fetch, policy)
+export function freshnessOf(head: Head, timing: Timing, policy: LifetimePolicy): Freshness {
+  const { directives } = responseDirectivesOf(head.headers)
+  const { ms, countsFrom } = lifetimeOf(head, timing.receivedAt, policy)
+  const lifetime = directives.has('no-cache') ? 0 : ms
+  const age = initialAge(head, timing)
   const forbidden = ['no-cache', 'must-revalidate', 'proxy-revalidate'].some((name) => directives.has(name))
-  // s-maxage forbids stale use as well, but an origin that adds a stale window to it means that window.
+  // s-maxage forbids stale use too. A window that the origin or a rule names overrides that; our default does not.
   const neverStale = forbidden || directives.has('s-maxage')
-  const takesDefaults = !neverStale && lifetime > 0 && head.status < 400
-  const window = (directive: string, fallback: number): number =>
-    forbidden ? 0 : (durationOf(directives, directive) ?? (takesDefaults ? fallback : 0))
+  const byDefault = neverStale || lifetime === 0 ? 0 : policy.staleIfUnreachable
+  const window = (directive: string, sites: number): number =>
+    forbidden ? 0 : (durationOf(directives, directive) ?? (head.status < 400 ? sites : 0))
   return {
-    bornAt: fetch.receivedAt - initialAge(head, date, fetch),
+    bornAt: timing.receivedAt - (countsFrom === 'origin' ? age : 0),
+    priorAge: countsFrom === 'origin' ? undefined : age,
     lifetime,
-    staleWhileRevalidate: window('stale-while-revalidate', policy.staleWhileRevalidate),
+    // With no lifetime before it, this window would start caching what the origin makes anew each time.
+    staleWhileRevalidate: window('stale-while-revalidate', lifetime > 0 ? policy.staleWhileRevalidate : 0),
     staleIfError: window('stale-if-error', policy.staleIfError),
-    staleIfUnreachable: window('stale-if-error', Math.max(policy.staleIfError, policy.staleIfUnreachable)),
+    staleIfUnreachable: window('stale-if-error', Math.max(policy.staleIfError, byDefault)),
     neverStale,
   }
 }

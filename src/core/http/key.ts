@@ -15,7 +15,7 @@ function urlBitsOf(id: number): number {
   return Math.floor(id / KEY_BITS)
 }
 
-function nameOf(parameter: string): string {
+export function nameOfParameter(parameter: string): string {
   const name = parameter.split('=', 1)[0] ?? ''
   try {
     return decodeURIComponent(name.replaceAll('+', ' '))
@@ -24,14 +24,23 @@ function nameOf(parameter: string): string {
   }
 }
 
+function parametersOf(url: URL): string[] {
+  return url.search ? url.search.slice(1).split('&') : []
+}
+
+/** As the client wrote them. */
+export function ignoredParameters(url: URL, policy: KeyPolicy): string[] {
+  return parametersOf(url).filter((text) => matchesAnyGlob(policy.ignoreQuery, nameOfParameter(text)))
+}
+
 /** Parameters keep their spelling, and those of one name keep their order. */
 export function normaliseUrl(url: URL, policy: KeyPolicy): string {
   const base = `${url.protocol}//${url.host}${url.pathname}`
   if (!policy.sortQuery && policy.ignoreQuery.length === 0) {
     return base + (url.search || (url.href.endsWith('?') ? '?' : ''))
   }
-  const parameters = (url.search ? url.search.slice(1).split('&') : [])
-    .map((text) => ({ text, name: nameOf(text) }))
+  const parameters = parametersOf(url)
+    .map((text) => ({ text, name: nameOfParameter(text) }))
     .filter(({ name }) => !matchesAnyGlob(policy.ignoreQuery, name))
   if (policy.sortQuery) parameters.sort((a, b) => (a.name < b.name ? -1 : Number(a.name > b.name)))
   return parameters.length === 0 ? base : `${base}?${parameters.map(({ text }) => text).join('&')}`

@@ -41,3 +41,11 @@ export function parseContentRange(value: string | null | undefined): (Span & { t
   const range = { start: Number(match[1]), end: Number(match[2]) + 1, total: Number(match[3]) }
   return range.start < range.end && range.end <= range.total ? range : undefined
 }
+
+/** The client's range, widened to whole slices. A suffix stays, since its start is not known yet. */
+export function coveringRange(spec: RangeSpec, sliceSize: number): string {
+  if ('suffix' in spec) return `bytes=-${spec.suffix}`
+  const floor = (offset: number): number => offset - (offset % sliceSize)
+  const isOpen = spec.last === undefined || spec.last > Number.MAX_SAFE_INTEGER - 2 * sliceSize
+  return `bytes=${floor(spec.first)}-${isOpen ? '' : floor(spec.last ?? 0) + sliceSize - 1}`
+}

@@ -1,6 +1,6 @@
 import { type Directives, durationOf } from './cache-control.ts'
 import { type Copy, expiryOf } from './copy.ts'
-import type { HeaderReader } from './headers.ts'
+import { mayShare, type Requester } from './sharing.ts'
 import { variantOf } from './vary.ts'
 
 /** What a request asks of a stored reply, in milliseconds (RFC 9111, 5.2.1). */
@@ -37,13 +37,9 @@ export function requestDirectivesOf(directives: Directives, honorReload: boolean
   return { ...always, maxAge, minFresh: durationOf(directives, 'min-fresh') }
 }
 
-/**
- * Whether a copy is one for this request. With Authorization it needs the origin's express leave,
- * or a signed-in client would get the anonymous reply.
- */
-export function suits(copy: Copy, request: HeaderReader): boolean {
-  if (!copy.forAuthorized && request.get('authorization') !== null) return false
-  return copy.variant === variantOf(copy.vary, request)
+/** Whether a copy is one for this request. */
+export function suits(copy: Copy, request: Requester): boolean {
+  return mayShare(copy, request) && copy.variant === variantOf(copy.vary, request)
 }
 
 /** Milliseconds of freshness left; negative once stale. */

@@ -1,13 +1,15 @@
-import { type ResponseDirectives, responseDirectivesOf } from './cache-control.ts'
-import { COPY_FORMAT, type Copy, type Freshness, type Head } from './copy.ts'
+import { responseDirectivesOf } from './cache-control.ts'
+import { dependsOnOffer } from './coding.ts'
+import { COPY_FORMAT, type Copy, type Head } from './copy.ts'
 import {
   allowsHeuristics,
-  explicitLifetime,
-  type Fetch,
   freshnessOf,
   type LifetimePolicy,
+  originLifetime,
+  type Timing,
 } from './freshness.ts'
-import { type HeaderList, headerOf, readerOf, without } from './headers.ts'
+import { headerOf, without } from './headers.ts'
+import { allowsAuthorization, audienceOf, type Identity, mayShare, type Requester } from './sharing.ts'
 import { tagsOf } from './tags.ts'
 import { hasValidator } from './validation.ts'
 import { variantOf, varyOf } from './vary.ts'
@@ -17,8 +19,7 @@ export type Refusal =
   | 'no-store'
   | 'private'
   | 'set-cookie'
-  | 'authorization' // the request had credentials, and the origin did not allow sharing
-  | 'cookie' // the request had a cookie, and the reply no lifetime
+  | Exclude<Identity, 'anonymous'> // the request was identified, and the origin did not allow sharing
   | 'vary-star'
   | 'status'
   | 'no-lifetime' // no lifetime, and no validator to check it with
@@ -28,16 +29,19 @@ export type Refusal =
 
 export interface StoragePolicy extends LifetimePolicy {
   stripSetCookie: boolean
+  shareEvenIfPersonal: boolean
   maxObjectSize: number
 }
 
 /** One exchange with the origin, and where its reply would be filed. */
-export interface OriginFetch extends Omit<Fetch, 'withCookie'> {
+export interface OriginFetch extends Timing {
   url: string
   key: string
-  requestHeaders: HeaderList
+  requester: Requester
   bodyId: string
   seq: number
+  /** The stored copy, if the reply is that copy as a 304 renewed it. */
+  renews?: Copy
 }
 
 const MAX_HEADER_CHARACTERS = 48 * 1024
@@ -46,23 +50,13 @@ const ABOUT_THE_REQUEST = new Set([206, 304, 407, 408, 411, 412, 413, 416, 417, 
 const UNDERSTOOD = new Set([200, 203, 204, 300, 301, 302, 303, 307, 308, 404, 405, 410, 414, 501])
 const ENDLESS = /^\s*(text\/event-stream|multipart\/x-mixed-replace)/i
 
-function allowsAuthorized({ directives }: ResponseDirectives): boolean {
-  return directives.has('public') || directives.has('s-maxage') || directives.has('must-revalidate')
-}
-
-function prohibition(
-  head: Head,
-  response: ResponseDirectives,
-  request: HeaderList,
-  policy: StoragePolicy,
-): Refusal | undefined {
-  const { directives } = response
+function prohibition(head: Head, policy: StoragePolicy): Refusal | undefined {
+  const { directives } = responseDirectivesOf(head.headers)
   const mustUnderstand = directives.has('must-understand')
   if (head.status < 200 || ABOUT_THE_REQUEST.has(head.status)) return 'status'
   if (mustUnderstand && !UNDERSTOOD.has(head.status)) return 'status'
   if (directives.has('no-store') && !mustUnderstand) return 'no-store'
   if (directives.has('private')) return 'private'
-  if (headerOf(request, 'authorization') !== undefined && !allowsAuthorized(response)) return 'authorization'
   if (headerOf(head.headers, 'set-cookie') !== undefined && !policy.stripSetCookie) return 'set-cookie'
   if (ENDLESS.test(headerOf(head.headers, 'content-type') ?? '')) return 'stream'
   const characters = head.headers.reduce((sum, [name, value]) => sum + name.length + value.length, 0)
@@ -70,39 +64,21 @@ function prohibition(
 }
 
 /** A reply with no lifetime is worth keeping only for a stale window, or to be revalidated. */
-function uselessness(
-  head: Head,
-  response: ResponseDirectives,
-  freshness: Freshness,
-  fetch: Fetch,
-): Refusal | undefined {
-  if (freshness.lifetime > 0) return undefined
-  if (explicitLifetime(response, fetch.receivedAt) === undefined && !allowsHeuristics(head.status, response))
-    return 'status'
-  if (fetch.withCookie && !response.directives.has('public')) return 'cookie'
-  const hasWindow = freshness.staleWhileRevalidate > 0 || freshness.staleIfError > 0
-  return hasWindow || (head.status === 200 && hasValidator(head.headers)) ? undefined : 'no-lifetime'
+function isUseful(copy: Copy): boolean {
+  if (copy.lifetime > 0 || copy.staleWhileRevalidate > 0 || copy.staleIfError > 0) return true
+  return copy.status === 200 && hasValidator(copy.headers)
 }
 
-/** RFC 9111, 3, for a shared cache and a GET: the copy to keep, or why there is none. */
-export function toCopy(head: Head, originFetch: OriginFetch, policy: StoragePolicy): Copy | Refusal {
-  const response = responseDirectivesOf(head.headers)
-  const fetch = { ...originFetch, withCookie: headerOf(originFetch.requestHeaders, 'cookie') !== undefined }
-  const freshness = freshnessOf(head, response, fetch, policy)
-  const refusal =
-    prohibition(head, response, originFetch.requestHeaders, policy) ??
-    uselessness(head, response, freshness, fetch)
-  if (refusal) return refusal
-  const vary = varyOf(head.headers)
-  if (!vary) return 'vary-star'
-  if (!head.slice && (head.size ?? 0) > policy.maxObjectSize) return 'too-large'
+function copyOf(head: Head, vary: string[], fetch: OriginFetch, policy: StoragePolicy): Copy {
+  const freshness = freshnessOf(head, fetch, policy)
   const headers = without(head.headers, 'age', 'set-cookie', 'cache-status', 'cf-cache-status', 'cf-ray')
   if (headerOf(headers, 'date') === undefined)
-    headers.push(['date', new Date(originFetch.receivedAt).toUTCString()])
+    headers.push(['date', new Date(fetch.receivedAt).toUTCString()])
+  const audience = audienceOf(head, freshness.lifetime, policy.shareEvenIfPersonal, fetch.receivedAt)
   return {
     format: COPY_FORMAT,
-    url: originFetch.url,
-    key: originFetch.key,
+    url: fetch.url,
+    key: fetch.key,
     status: head.status,
     statusText: head.statusText,
     headers,
@@ -110,10 +86,29 @@ export function toCopy(head: Head, originFetch: OriginFetch, policy: StoragePoli
     slice: head.slice,
     ...freshness,
     vary,
-    variant: variantOf(vary, readerOf(originFetch.requestHeaders)),
-    bodyId: originFetch.bodyId,
-    forAuthorized: allowsAuthorized(response),
+    variant: variantOf(vary, fetch.requester),
+    bodyId: fetch.bodyId,
+    audience,
+    forAuthorized: audience === 'everyone' && allowsAuthorization(head),
     tags: tagsOf(head.headers),
-    seq: originFetch.seq,
+    seq: fetch.seq,
   }
+}
+
+/** RFC 9111, 3, for a shared cache and a GET: the copy to keep, or why there is none. */
+export function toCopy(head: Head, fetch: OriginFetch, policy: StoragePolicy): Copy | Refusal {
+  const { requester, renews } = fetch
+  const prohibited = prohibition(head, policy)
+  if (prohibited) return prohibited
+  // A 304 has no body, so it shows nothing new about codings.
+  const onCoding =
+    renews?.vary.includes('accept-encoding') ??
+    dependsOnOffer(head.headers, requester.get('accept-encoding') ?? undefined)
+  const vary = varyOf(head.headers, onCoding)
+  if (!vary) return 'vary-star'
+  if (originLifetime(head, fetch.receivedAt) === undefined && !allowsHeuristics(head)) return 'status'
+  const copy = copyOf(head, vary, fetch, policy)
+  if (requester.identity !== 'anonymous' && !mayShare(copy, requester)) return requester.identity
+  if (!isUseful(copy)) return 'no-lifetime'
+  return !head.slice && (head.size ?? 0) > policy.maxObjectSize ? 'too-large' : copy
 }

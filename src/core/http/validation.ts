@@ -9,13 +9,19 @@ export function hasValidator(headers: HeaderList): boolean {
   return headerOf(headers, 'etag') !== undefined || headerOf(headers, 'last-modified') !== undefined
 }
 
+/** Apache and Jetty mark the tag of a reply that they compress, and then compare only the unmarked tag. */
+function withoutCodingMark(etag: string): string {
+  return etag.replace(/(--?|;)(gzip|br|deflate|zstd)(?="?$)/, '')
+}
+
 /** The headers that ask the origin whether a stored reply still holds. */
 export function conditionsFor(stored: Head): HeaderList {
   if (stored.status !== 200) return []
   const etag = headerOf(stored.headers, 'etag')
   const modified = headerOf(stored.headers, 'last-modified')
   const conditions: HeaderList = []
-  if (etag !== undefined) conditions.push(['if-none-match', etag])
+  if (etag !== undefined)
+    conditions.push(['if-none-match', [...new Set([etag, withoutCodingMark(etag)])].join(', ')])
   if (modified !== undefined) conditions.push(['if-modified-since', modified])
   return conditions
 }
@@ -24,14 +30,22 @@ function opaqueTag(etag: string): string {
   return etag.replace(/^W\//, '').replace(/^"(.*)"$/, '$1')
 }
 
-/** Whether a 304 speaks of the stored reply, and not of another that the date also satisfied (4.3.4). */
-export function confirms(notModified: HeaderList, stored: Head): boolean {
-  const theirs = headerOf(notModified, 'etag')
-  const ours = headerOf(stored.headers, 'etag')
-  if (theirs === undefined || ours === undefined) return true
-  // Apache marks the tag of a reply that it compressed, and leaves the mark off its 304.
-  const plain = (etag: string): string => opaqueTag(etag).replace(/-gzip$/, '')
-  return plain(theirs) === plain(ours)
+/**
+ * Whether a 304 speaks of the stored reply, and not of another that the date also satisfied (4.3.4).
+ * Many servers name no validator in a 304, which then can only answer those that we sent.
+ */
+export function confirms(notModified: HeaderList, stored: Head, now: number): boolean {
+  const plainTag = (headers: HeaderList): string | undefined => {
+    const etag = headerOf(headers, 'etag')
+    return etag && opaqueTag(withoutCodingMark(etag))
+  }
+  const date = (headers: HeaderList): number | string | undefined => {
+    const modified = headerOf(headers, 'last-modified')
+    return parseHttpDate(modified, now) ?? modified
+  }
+  if (plainTag(notModified)) return plainTag(notModified) === plainTag(stored.headers)
+  if (date(notModified)) return date(notModified) === date(stored.headers)
+  return hasValidator(stored.headers)
 }
 
 /** The stored head with a 304's headers. The old Date goes in any case, or it would age the result. */

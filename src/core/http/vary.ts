@@ -6,12 +6,13 @@ const CASELESS_LISTS = new Set(['accept-language', 'accept-charset'])
 
 /**
  * The request headers that select a reply, or undefined if no later request can be known to match.
- * Accept-Encoding is left out: the origin always sees ours, and the edge decodes for each client.
+ * The origin's word on Accept-Encoding is not taken: `onCoding` says whether that selects it.
  */
-export function varyOf(headers: HeaderList): string[] | undefined {
+export function varyOf(headers: HeaderList, onCoding: boolean): string[] | undefined {
   const names = splitList(headerOf(headers, 'vary')?.toLowerCase())
   if (names.some((name) => name === '*' || !isToken(name))) return undefined
-  return [...new Set(names)].filter((name) => name !== 'accept-encoding').sort()
+  const all = [...new Set([...names, 'accept-encoding'])]
+  return all.filter((name) => onCoding || name !== 'accept-encoding').sort()
 }
 
 /**

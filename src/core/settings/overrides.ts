@@ -1,10 +1,12 @@
-import { SettingsError } from './settings.ts'
+import { messageOf } from '../util/errors.ts'
+import { parseSettings, SettingsError } from './settings.ts'
 
 export type Table = Record<string, unknown>
 
 /** What may change while running. Origins and the topology need a deploy, so a token cannot redirect a site. */
 export const RUN_TIME_SETTINGS = [
   'rules',
+  'extraRules',
   'bypass',
   'drained',
   'lookup',
@@ -40,4 +42,45 @@ export function checkRunTimeNames(patch: Table): void {
       `setting ${path} = ${JSON.stringify(value)} cannot be set at run time; expected one of ${RUN_TIME_SETTINGS.join(', ')}`,
     )
   }
+}
+
+function faultIn(file: unknown, patch: Table): string | undefined {
+  try {
+    parseSettings(mergePatch(file, patch))
+    return undefined
+  } catch (error) {
+    return messageOf(error)
+  }
+}
+
+function leavesOf(table: Table, prefix = ''): [path: string, value: unknown][] {
+  return Object.entries(table).flatMap(([name, value]) =>
+    isTable(value) ? leavesOf(value, `${prefix}${name}.`) : [[prefix + name, value] as [string, unknown]],
+  )
+}
+
+/**
+ * A deploy can outdate an override, for instance by removing a drained node. This gives the overrides that
+ * still hold over the file, and what is wrong with each of the others.
+ */
+export function usableOverrides(file: unknown, stored: Table): { patch: Table; ignored: string[] } {
+  if (!faultIn(file, stored)) return { patch: stored, ignored: [] }
+  let patch: Table = {}
+  const ignored: string[] = []
+  const add = (path: string, value: unknown): boolean => {
+    const wider = mergePatch(patch, { [path]: value })
+    const fault = faultIn(file, wider)
+    if (fault) ignored.push(fault)
+    else patch = wider
+    return !fault
+  }
+  for (const [path, value] of leavesOf(stored)) {
+    // Names in a list stand alone. A rule may rely on the one before it, so rules go whole or not at all.
+    const isNames =
+      Array.isArray(value) && value.length > 0 && value.every((item) => typeof item === 'string')
+    const kept: string[] = []
+    if (!isNames) add(path, value)
+    else for (const name of value) if (add(path, [...kept, name])) kept.push(name)
+  }
+  return { patch, ignored }
 }

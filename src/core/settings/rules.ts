@@ -1,5 +1,7 @@
+import { cookieNames } from '../http/cookies.ts'
 import type { HeaderReader } from '../http/headers.ts'
 import { type KeyPolicy, normaliseUrl } from '../http/key.ts'
+import { DEFAULT_SHARING, type SharingPolicy } from '../http/sharing.ts'
 import type { StoragePolicy } from '../http/storability.ts'
 import { toText } from '../util/bytes.ts'
 import { matchesAnyGlob, matchesGlob } from '../util/glob.ts'
@@ -7,7 +9,7 @@ import type { Rule } from './schema.ts'
 import type { Settings } from './settings.ts'
 import { BINDING_PREFIX } from './values.ts'
 
-export interface Policy extends StoragePolicy, KeyPolicy {
+export interface Policy extends StoragePolicy, KeyPolicy, SharingPolicy {
   bypass: boolean
   bypassCookies: string[]
   bypassHeaders: string[]
@@ -65,14 +67,18 @@ function applyRule(policy: Policy, rule: Rule, disguised: boolean): Policy {
     staleIfError: rule.staleIfError ?? policy.staleIfError,
     sortQuery: rule.sortQuery ?? policy.sortQuery,
     stripSetCookie: rule.stripSetCookie ?? policy.stripSetCookie,
+    shareEvenIfPersonal: rule.shareEvenIfPersonal ?? policy.shareEvenIfPersonal,
+    unknownCookiesMatter: policy.unknownCookiesMatter && !rule.bypassCookies?.length,
     ignoreQuery: [...policy.ignoreQuery, ...(rule.ignoreQuery ?? [])],
   }
 }
 
 /** Every matching rule applies, in order: a later value replaces an earlier one, and lists add up. */
 function policyFor(settings: Settings, url: URL, segments: string[]): Policy {
-  const { negativeTtl, maxHeuristicTtl, staleIfUnreachable, maxObjectSize } = settings.http
+  const { negativeTtl, maxHeuristicTtl, staleIfUnreachable, maxObjectSize, credentialHeaders } = settings.http
   let policy: Policy = {
+    ...DEFAULT_SHARING,
+    credentialHeaders,
     negativeTtl,
     maxHeuristicTtl,
     staleIfUnreachable,
@@ -82,7 +88,6 @@ function policyFor(settings: Settings, url: URL, segments: string[]): Policy {
     stripSetCookie: false,
     sortQuery: false,
     ignoreQuery: [],
-    keyHeaders: [],
     bypass: false,
     bypassCookies: [],
     bypassHeaders: [],
@@ -121,10 +126,6 @@ export function bypassOf(policy: Policy, request: HeaderReader): string | undefi
   if (policy.bypass) return 'rule-path'
   if (policy.bypassHeaders.some((name) => request.get(name) !== null)) return 'rule-header'
   if (policy.bypassCookies.length === 0) return undefined
-  const names = (request.get('cookie') ?? '')
-    .split(/[;,]/)
-    .map((cookie) => cookie.split('=', 1)[0]?.trim() ?? '')
-  return names.some((name) => name !== '' && matchesAnyGlob(policy.bypassCookies, name))
-    ? 'rule-cookie'
-    : undefined
+  const isNamed = (name: string): boolean => matchesAnyGlob(policy.bypassCookies, name)
+  return cookieNames(request.get('cookie')).some(isNamed) ? 'rule-cookie' : undefined
 }

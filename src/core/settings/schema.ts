@@ -47,6 +47,7 @@ const rule = table({
   ignoreQuery: v.optional(listOf(word)),
   keyHeaders: v.optional(listOf(headerName)),
   stripSetCookie: v.optional(flag),
+  shareEvenIfPersonal: v.optional(flag),
 })
 
 const node = table({
@@ -66,6 +67,7 @@ export const settingsSchema = table({
   origin: v.optional(origin),
   hosts: v.optional(listOf(table({ host: hostPattern, origin })), []),
   rules: v.optional(listOf(rule), []),
+  extraRules: v.optional(listOf(rule), []),
   bypass: v.optional(flag, false),
   drained: v.optional(listOf(name), []),
   plan: v.optional(oneOf(['paid', 'free']), 'paid'),
@@ -97,6 +99,7 @@ export const settingsSchema = table({
       staleIfUnreachable: v.optional(duration(), '1h'),
       originTimeout: v.optional(duration('50ms', '10m'), '90s'),
       honorReload: v.optional(flag, false),
+      credentialHeaders: v.optional(listOf(headerName), []),
     }),
     {},
   ),

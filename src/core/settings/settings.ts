@@ -4,7 +4,8 @@ import { namesOf, type Topology, WORLDWIDE_NODES } from './topology.ts'
 
 type Checked = v.InferOutput<typeof settingsSchema>
 
-export interface Settings extends Omit<Checked, 'topology'> {
+/** `rules` includes `extraRules`. */
+export interface Settings extends Omit<Checked, 'topology' | 'extraRules'> {
   topology: Topology
 }
 
@@ -65,7 +66,8 @@ function* conflictsIn(settings: Settings): Generator<string> {
 export function parseSettings(input: unknown): Settings {
   const result = v.safeParse(settingsSchema, input ?? {}, { abortPipeEarly: true })
   if (!result.success) throw new SettingsError(result.issues.map(describe).join('\n'))
-  const settings = { ...result.output, topology: topologyOf(result.output.topology) }
+  const { rules, extraRules, topology, ...rest } = result.output
+  const settings = { ...rest, rules: [...rules, ...extraRules], topology: topologyOf(topology) }
   const conflicts = [...conflictsIn(settings)]
   if (conflicts.length > 0) throw new SettingsError(conflicts.join('\n'))
   return settings

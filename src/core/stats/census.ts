@@ -18,6 +18,8 @@ export type Reading<Answer> = { name: string; value: Answer } | Unreachable
 export interface Census {
   now: number
   settings: Settings
+  /** About the run-time settings. */
+  warnings: string[]
   shields: Reading<ShieldStatus>[]
   directories: Reading<{ tally: Tally }>[]
   purgeLog: Reading<{ tally: Tally; purges: number; seq: number }>

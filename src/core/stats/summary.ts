@@ -39,6 +39,7 @@ export interface Stats {
   /** False if a Durable Object did not answer. Its counts are then missing from every total. */
   complete: boolean
   unreachable: Unreachable[]
+  warnings: string[]
   settings: { lookup: string; placement: string; bypass: boolean; shards: number; viaRoot: boolean }
   totals: Traffic
   tiers: TierStats[]
@@ -107,6 +108,7 @@ export function summarise(census: Census): Stats {
     now,
     complete: unreachable.length === 0,
     unreachable,
+    warnings: census.warnings,
     settings: { lookup, placement, bypass, shards: topology.shards, viaRoot: cooperation.viaRoot },
     totals,
     tiers: tiersOf(counts),

@@ -6,6 +6,7 @@ import { messageOf } from '../../core/util/errors.ts'
 import type { Cursor, ShieldApi } from '../rpc/api.ts'
 import type { Target } from '../rpc/links.ts'
 import type { Deployment } from './deployment.ts'
+import { warningsAbout } from './settings.ts'
 
 const CALLS_AT_ONCE = 64
 /** An object may have to wake, and to read the purge log, before it answers. */
@@ -63,5 +64,7 @@ export async function takeCensus(deployment: Deployment): Promise<Census> {
     readDirectories(deployment),
     read(deployment, deployment.links.purgeLog(), (log, cursor) => log.status(cursor)),
   ])
-  return { now: Date.now(), settings: deployment.view.settings, shields, directories, purgeLog }
+  const { settings, overrides } = deployment.view
+  const warnings = warningsAbout(deployment.env.SHOAL, overrides)
+  return { now: Date.now(), settings, warnings, shields, directories, purgeLog }
 }

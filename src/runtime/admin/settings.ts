@@ -1,8 +1,9 @@
 import * as v from 'valibot'
 import type { SettingsReply } from '../../core/api/replies.ts'
-import { mergePatch, RUN_TIME_SETTINGS, type Table } from '../../core/settings/overrides.ts'
+import { mergePatch, RUN_TIME_SETTINGS, type Table, usableOverrides } from '../../core/settings/overrides.ts'
+import { droppedProtections } from '../../core/settings/protections.ts'
 import { settingsSchema } from '../../core/settings/schema.ts'
-import { parseSettings } from '../../core/settings/settings.ts'
+import { parseSettings, type Settings } from '../../core/settings/settings.ts'
 import { withDeadline } from '../../core/util/async.ts'
 import { asciiJson } from '../../core/util/bytes.ts'
 import { messageOf } from '../../core/util/errors.ts'
@@ -25,25 +26,30 @@ function writtenDefaults(): Table {
   return Object.fromEntries(defaults)
 }
 
-/** A deploy can outdate the overrides, for instance by removing a drained node. */
-function faultIn(settings: Table): string | undefined {
-  try {
-    parseSettings(settings)
-    return undefined
-  } catch (error) {
-    return `the overrides are ignored: ${messageOf(error)}`
-  }
+function settingsUnder(file: unknown, { patch }: Overrides): Settings {
+  return parseSettings(mergePatch(file, usableOverrides(file, patch).patch))
 }
 
-function describe(file: unknown, { version, patch }: Overrides): SettingsReply {
-  const problem = faultIn(mergePatch(file, patch))
-  const written = Object.entries(mergePatch(writtenDefaults(), mergePatch(file, problem ? {} : patch)))
+/** What an operator should know of the overrides for as long as they stand. */
+export function warningsAbout(file: unknown, overrides: Overrides): string[] {
+  return [
+    ...droppedProtections(parseSettings(file), settingsUnder(file, overrides)),
+    ...usableOverrides(file, overrides.patch).ignored.map(
+      (fault) => `A run-time setting is ignored: ${fault}`,
+    ),
+  ]
+}
+
+function describe(file: unknown, overrides: Overrides): SettingsReply {
+  const { patch, ignored } = usableOverrides(file, overrides.patch)
+  const written = Object.entries(mergePatch(writtenDefaults(), mergePatch(file, patch)))
   return {
-    version,
+    version: overrides.version,
     settings: Object.fromEntries(written.filter(([name]) => RUN_TIME_SETTINGS.includes(name))),
-    overrides: patch,
+    overrides: overrides.patch,
     fixed: Object.fromEntries(written.filter(([name]) => !RUN_TIME_SETTINGS.includes(name))),
-    problem,
+    problem: ignored.length > 0 ? `some overrides are ignored: ${ignored.join('\n')}` : undefined,
+    warnings: warningsAbout(file, overrides),
   }
 }
 
@@ -86,14 +92,15 @@ export async function changeSettings(patch: Table, deployment: Deployment): Prom
   if (asciiJson(patch).length > limit) {
     throw new Problem(413, `the change is over the limit of ${formatSize(limit)}`, { limit })
   }
-  const change = await askControl(
-    changeOverrides(env, patch),
-    'the change is not in force; repeat the request',
-  )
+  const consequence = 'the change is not in force; repeat the request'
+  const before = settingsUnder(env.SHOAL, await askControl(readOverrides(env), consequence))
+  const change = await askControl(changeOverrides(env, patch), consequence)
   if ('refused' in change) throw new Problem(400, change.refused)
   const failure = await putInForce(deployment, change.overrides)
   if (failure) {
     throw new Problem(503, `the change is saved but not in force: ${failure}; repeating the request mends it`)
   }
-  return describe(env.SHOAL, change.overrides)
+  const reply = describe(env.SHOAL, change.overrides)
+  const dropped = droppedProtections(before, settingsUnder(env.SHOAL, change.overrides))
+  return { ...reply, warnings: [...new Set([...reply.warnings, ...dropped])] }
 }

@@ -1,5 +1,5 @@
 import { createDurable, proxyDurable } from 'itty-durable'
-import { checkRunTimeNames, mergePatch, type Table } from '../../core/settings/overrides.ts'
+import { checkRunTimeNames, mergePatch, type Table, usableOverrides } from '../../core/settings/overrides.ts'
 import { parseSettings, SettingsError } from '../../core/settings/settings.ts'
 import { asciiJson } from '../../core/util/bytes.ts'
 import type { Overrides } from '../rpc/api.ts'
@@ -42,7 +42,9 @@ export class Control extends IttyDurable {
       const given = JSON.parse(patchJson) as Table
       checkRunTimeNames(given)
       const patch = mergePatch(this.overrides.patch, given)
-      parseSettings(mergePatch(this.state.env.file, patch))
+      // An override that a deploy has outdated must not block a change to another.
+      const { file } = this.state.env
+      parseSettings(mergePatch(file, mergePatch(usableOverrides(file, this.overrides.patch).patch, given)))
       if (asciiJson(patch).length > MAX_OVERRIDES_BYTES) {
         return { refused: `run-time settings may take ${MAX_OVERRIDES_BYTES} bytes in all` }
       }

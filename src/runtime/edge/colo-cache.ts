@@ -1,7 +1,7 @@
 import { fromStream } from '../../core/body/body.ts'
 import { COPY_FORMAT, type Copy, expiryOf, usableUntil } from '../../core/http/copy.ts'
-import type { HeaderReader } from '../../core/http/headers.ts'
 import { suits } from '../../core/http/reuse.ts'
+import type { Requester } from '../../core/http/sharing.ts'
 import { variantOf } from '../../core/http/vary.ts'
 import { ignore } from '../../core/util/async.ts'
 import { asciiJson } from '../../core/util/bytes.ts'
@@ -30,7 +30,7 @@ function cacheUrlOf(url: string, id: number, variant = ''): string {
 export class ColoCache {
   #cache: Cache | undefined
 
-  async find(url: string, key: string, id: number, request: HeaderReader): Promise<Found> {
+  async find(url: string, key: string, id: number, request: Requester): Promise<Found> {
     const first = await this.#match(cacheUrlOf(url, id), key)
     if (!first) return {}
     const { vary } = first.head

@@ -1,10 +1,17 @@
+import { mayShare } from '../../core/http/sharing.ts'
 import { routeFor } from '../../core/settings/rules.ts'
 import { type Coordinates, homeOf } from '../../core/settings/topology.ts'
 import { mapConcurrently } from '../../core/util/async.ts'
 import type { Offer } from '../rpc/api.ts'
 import { fetchFromOrigin } from '../tier/origin.ts'
 import type { Fetched } from '../tier/ports.ts'
-import { backgroundRequest, type CacheRequest, type Context } from '../tier/request.ts'
+import {
+  backgroundRequest,
+  type CacheRequest,
+  type Context,
+  discardReply,
+  requesterOf,
+} from '../tier/request.ts'
 import { resumable } from '../tier/resume.ts'
 import { Tier } from '../tier/tier.ts'
 import { accessTo, type Parts } from './parts.ts'
@@ -80,7 +87,10 @@ export class EdgeTier {
     const shielded = direct
       ? undefined
       : await fetchFromShields(links, view.settings, this.home(), this.#salt, cacheRequest)
-    if (shielded) return { reply: resumable(shielded, cacheRequest, access), keep: true }
+    // A shield of release 0.1 does not know the sharing rule, so its word is not taken.
+    if (shielded?.kind === 'copy' && !mayShare(shielded.copy, requesterOf(cacheRequest)))
+      discardReply(shielded)
+    else if (shielded) return { reply: resumable(shielded, cacheRequest, access), keep: true }
     if (cacheRequest.directives.onlyIfCached) return { reply: { kind: 'absent', trail: [] }, keep: false }
     const sentAt = Date.now()
     const reply = await fetchFromOrigin(access, cacheRequest)

@@ -142,12 +142,19 @@ export class Edge {
     if (reason) return this.#bypass(request, route, reason)
     const writing = notifier.pendingFor(route.url)
     if (writing !== undefined) await writing
-    const shared = new SharedHeaders(request.headers, route)
+    const shared = new SharedHeaders(request, route)
     const key = keyOf(route.url, route.policy, shared)
     const id = key === route.url ? route.id : idOf(key)
     const requested = requestDirectivesOf(directives, view.settings.http.honorReload)
     memory.reference(id, Date.now())
-    const hit = memoryHit(this.parts, request, { id, key, shared, directives: requested, purgesChecked })
+    const hit = memoryHit(this.parts, request, {
+      id,
+      key,
+      url: route.url,
+      shared,
+      directives: requested,
+      purgesChecked,
+    })
     if (hit !== undefined) return hit
     const headers = shared.list
     const cacheRequest: CacheRequest = {
@@ -155,6 +162,7 @@ export class Edge {
       key,
       id,
       headers,
+      identity: shared.identity,
       directives: requested,
       role: 'home',
       seq: view.log.seq,
@@ -185,6 +193,6 @@ export class Edge {
       body = metered(body, (bytes) => reporter.count(`bytes:${source}`, bytes))
     }
     reporter.served(request.url, source, head.status, size ?? 0, ms)
-    return toResponse(request.method, { head, body }, trail, more)
+    return toResponse(request.method, { head, body, raw: answer.raw }, trail, more)
   }
 }

@@ -1,45 +1,50 @@
 import { cut, discard } from '../../core/body/body.ts'
-import type { Copy } from '../../core/http/copy.ts'
+import { ageOf } from '../../core/http/copy.ts'
 import { type HeaderList, headerOf, withHeader } from '../../core/http/headers.ts'
 import {
+  coveringRange,
   formatContentRange,
   parseContentRange,
   parseRange,
   type RangeSpec,
   resolveRange,
 } from '../../core/http/range.ts'
+import { redirectsToItself, withIgnoredParameters } from '../../core/http/redirect.ts'
+import { passesIfRange } from '../../core/http/validation.ts'
 import { ALLOWANCES } from '../../core/settings/allowances.ts'
 import type { Route } from '../../core/settings/rules.ts'
 import { NO_BYTES } from '../../core/util/bytes.ts'
-import { hasCredentials } from '../tier/marks.ts'
-import { type CacheRequest, type Context, type CopyReply, idFor, type Reply } from '../tier/request.ts'
+import { hasCredentials, mayRefuseOurForm } from '../tier/marks.ts'
+import {
+  type CacheRequest,
+  type Context,
+  type CopyReply,
+  discardReply,
+  idFor,
+  type Reply,
+} from '../tier/request.ts'
 import { ChangedError, fetchPart } from '../tier/resume.ts'
 import type { Tier } from '../tier/tier.ts'
 import { type Answer, originFailure, refusal } from './answer.ts'
 import { accessTo, type Parts } from './parts.ts'
+import { hasLostBytes } from './raw-headers.ts'
 import { sourceOfReply } from './reporter.ts'
 import { type Entity, entityOf, fit } from './respond.ts'
 import { slicedEntity, sliceRequest } from './slices.ts'
 
 type PrivateReply = Extract<Reply, { kind: 'private' }>
 
-export function ageOf(copy: Copy, now: number): number {
-  return Math.floor(Math.max(0, now - copy.bornAt) / 1000)
-}
-
-/** The client's range out of an unstorable reply for the slice around it. */
-function partOfSlice(request: Request, spec: RangeSpec | undefined, reply: PrivateReply): Answer | undefined {
-  const sent = parseContentRange(headerOf(reply.head.headers, 'content-range'))
-  const span = sent && spec && !request.headers.has('if-range') ? resolveRange(spec, sent.total) : undefined
-  if (!sent || !span || span.start < sent.start || span.end > sent.end) return undefined
-  const headers = withHeader(reply.head.headers, 'content-range', formatContentRange(span, sent.total))
+/** The client's range, or as much of it as there is, out of a 206 for a range that covers it. */
+function partOf(request: Request, spec: RangeSpec | undefined, reply: PrivateReply): Answer | undefined {
+  const { head, trail } = reply
+  const sent = parseContentRange(headerOf(head.headers, 'content-range'))
+  const wanted = sent && spec && resolveRange(spec, sent.total)
+  if (!sent || !wanted || wanted.start < sent.start || wanted.start >= sent.end) return undefined
+  if (!passesIfRange(request.headers, head.headers, Date.now())) return undefined
+  const span = { start: wanted.start, end: Math.min(wanted.end, sent.end) }
+  const headers = withHeader(head.headers, 'content-range', formatContentRange(span, sent.total))
   const body = cut(reply.body, { start: span.start - sent.start, end: span.end - sent.start })
-  return {
-    head: { ...reply.head, headers, size: span.end - span.start },
-    body,
-    source: 'origin',
-    trail: reply.trail,
-  }
+  return { head: { ...head, headers, size: span.end - span.start }, body, source: 'origin', trail }
 }
 
 /** One GET or HEAD that the memory tier could not answer. */
@@ -59,28 +64,42 @@ export class Lookup {
   }
 
   /** Undefined if the client's own request has to go to the origin. */
-  async answer(cacheRequest: CacheRequest): Promise<Answer | undefined> {
-    const request = this.#request
+  async answer(whole: CacheRequest): Promise<Answer | undefined> {
+    const { method, headers, url } = this.#request
+    const spec = method === 'GET' ? parseRange(headers.get('range')) : undefined
+    const first = spec ? this.#forRange(whole, spec) : { ...whole, headOnly: method === 'HEAD' || undefined }
+    const isRespelt = url !== whole.url
     // For a reply that will not be stored, the origin can save itself the body.
-    const isConditional = request.headers.has('if-none-match') || request.headers.has('if-modified-since')
-    const needsNoBody = request.method === 'HEAD' || (isConditional && hasCredentials(cacheRequest))
-    if (needsNoBody && this.#tier.isKnownUncacheable(cacheRequest)) return undefined
-    const spec = request.method === 'GET' ? parseRange(request.headers.get('range')) : undefined
-    const slice = (only: boolean): CacheRequest =>
-      sliceRequest(
-        cacheRequest,
-        spec && 'first' in spec ? spec.first : 0,
-        this.#parts.view.settings.http.sliceSize,
-        only,
-      )
-    let reply = await this.#serve(spec ? slice(false) : cacheRequest)
-    if (!spec && reply.kind === 'pass' && reply.mark === 'sliced') reply = await this.#serve(slice(true))
-    if (reply.kind === 'copy') return this.#fromCopy(cacheRequest, reply)
-    if (reply.kind === 'private') return this.#fromPrivate(spec, reply)
+    const isConditional = headers.has('if-none-match') || headers.has('if-modified-since')
+    const differs = isRespelt || first.headOnly || (isConditional && hasCredentials(whole))
+    if (hasLostBytes(whole.headers) || (differs && this.#tier.isKnownUncacheable(first))) return undefined
+    let reply = await this.#serve(first)
+    if (!spec && reply.kind === 'pass' && reply.mark === 'sliced') {
+      reply = await this.#serve(sliceRequest(whole, 0, this.#parts.view.settings.http.sliceSize, true))
+    }
     if (reply.kind === 'failure') return originFailure(reply.timedOut, reply.trail)
-    return reply.kind === 'absent'
-      ? refusal(504, 'No stored reply suits this request.', reply.trail)
-      : undefined
+    if (reply.kind === 'absent') return refusal(504, 'No stored reply suits this request.', reply.trail)
+    if (reply.kind !== 'copy' && reply.kind !== 'private') return undefined
+    const head = reply.kind === 'copy' ? reply.copy : reply.head
+    const { policy } = this.#route
+    const isWidened = first.cover !== undefined && headerOf(first.cover, 'range') !== headers.get('range')
+    const isRefused = mayRefuseOurForm(head.status) && (isRespelt || (isWidened && reply.kind === 'private'))
+    if (isRefused || (isRespelt && redirectsToItself(head, url, policy))) {
+      discardReply(reply)
+      return undefined
+    }
+    const answer = await (reply.kind === 'copy'
+      ? this.#fromCopy(whole, reply)
+      : this.#fromPrivate(spec, reply))
+    return answer && isRespelt ? { ...answer, head: withIgnoredParameters(answer.head, url, policy) } : answer
+  }
+
+  #forRange(whole: CacheRequest, spec: RangeSpec): CacheRequest {
+    const { sliceSize } = this.#parts.view.settings.http
+    const cover: HeaderList = [['range', coveringRange(spec, sliceSize)]]
+    const condition = this.#request.headers.get('if-range')
+    if (condition !== null) cover.push(['if-range', condition])
+    return { ...sliceRequest(whole, 'first' in spec ? spec.first : 0, sliceSize, false), cover }
   }
 
   async #serve(cacheRequest: CacheRequest): Promise<Reply> {
@@ -107,10 +126,10 @@ export class Lookup {
   async #fromPrivate(spec: RangeSpec | undefined, reply: PrivateReply): Promise<Answer | undefined> {
     const { head, body, trail } = reply
     this.#parts.reporter.count(`not_stored:${reply.refusal}`)
-    if (head.status !== 206 && head.status !== 416) {
+    if (head.status !== 206) {
       return { ...(await fit(this.#request, entityOf(head, body), Date.now())), source: 'origin', trail }
     }
-    const part = head.status === 206 ? partOfSlice(this.#request, spec, reply) : undefined
+    const part = partOf(this.#request, spec, reply)
     if (!part) discard(body)
     return part
   }

@@ -1,9 +1,9 @@
 import { decodersFor, varyingOnCoding } from '../../core/http/coding.ts'
-import { hasBody } from '../../core/http/copy.ts'
-import { type HeaderReader, headerOf } from '../../core/http/headers.ts'
+import { ageOf, hasBody } from '../../core/http/copy.ts'
+import { headerOf } from '../../core/http/headers.ts'
 import { type RequestDirectives, ttlOf, useOf } from '../../core/http/reuse.ts'
+import type { Requester } from '../../core/http/sharing.ts'
 import type { Answer } from './answer.ts'
-import { ageOf } from './lookup.ts'
 import type { Remembered } from './memory.ts'
 import type { Parts } from './parts.ts'
 import { acceptEncodingOf, entityOf, fit, initOf } from './respond.ts'
@@ -11,7 +11,9 @@ import { acceptEncodingOf, entityOf, fit, initOf } from './respond.ts'
 interface Wanted {
   id: number
   key: string
-  shared: HeaderReader
+  /** After the rules for its query. */
+  url: string
+  shared: Requester
   directives: RequestDirectives
   purgesChecked: boolean
 }
@@ -38,11 +40,13 @@ function plainInit(entry: Remembered, cache: string, age: number, ttl: number): 
 export function memoryHit(
   { memory, view, reporter, name }: Parts,
   request: Request,
-  { id, key, shared, directives, purgesChecked }: Wanted,
+  { id, key, url, shared, directives, purgesChecked }: Wanted,
 ): Response | Promise<Answer> | undefined {
   const entry = memory.get(id, key, shared)
   if (!entry) return undefined
   const { copy, body } = entry
+  // A redirect or a refusal may have to be fitted to the client's own spelling of the URL.
+  if (copy.status >= 300 && url !== request.url) return undefined
   const now = Date.now()
   const purgeState = view.log.purgeStateOf(copy)
   if (useOf(copy, purgeState, directives, now) !== 'fresh') return undefined

@@ -1,6 +1,6 @@
 import { type Copy, overheadOf } from '../../core/http/copy.ts'
-import type { HeaderReader } from '../../core/http/headers.ts'
 import { suits } from '../../core/http/reuse.ts'
+import type { Requester } from '../../core/http/sharing.ts'
 import {
   EDGE_LIMITS,
   Placement,
@@ -49,7 +49,7 @@ export class Memory {
     return this.#entries.has(id)
   }
 
-  get(id: number, key: string, request: HeaderReader): Remembered | undefined {
+  get(id: number, key: string, request: Requester): Remembered | undefined {
     return this.#entries.get(id)?.find(({ copy }) => copy.key === key && suits(copy, request))
   }
 

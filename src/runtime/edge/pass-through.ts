@@ -1,11 +1,12 @@
 import { fromStream } from '../../core/body/body.ts'
 import type { Hop } from '../../core/http/cache-status.ts'
-import { accepts, UPSTREAM_CODING } from '../../core/http/coding.ts'
+import { codingFor } from '../../core/http/coding.ts'
 import { forwardedHeaders } from '../../core/http/forwarding.ts'
 import { type HeaderList, withHeader, without } from '../../core/http/headers.ts'
 import { withDeadline } from '../../core/util/async.ts'
 import { callOrigin, headOf, type OriginAccess, reportFailure } from '../tier/origin.ts'
 import { type Answer, originFailure } from './answer.ts'
+import { toHeaders } from './raw-headers.ts'
 import { acceptEncodingOf, entityOf, readableBy } from './respond.ts'
 
 export function isWebSocket(request: Request): boolean {
@@ -14,8 +15,7 @@ export function isWebSocket(request: Request): boolean {
 
 function headersFor(request: Request, origin: string): HeaderList {
   const forwarded = without(forwardedHeaders([...request.headers], request.url, origin), 'expect')
-  const coding = accepts(acceptEncodingOf(request), UPSTREAM_CODING) ? UPSTREAM_CODING : 'identity'
-  const headers = withHeader(forwarded, 'accept-encoding', coding)
+  const headers = withHeader(forwarded, 'accept-encoding', codingFor(acceptEncodingOf(request)))
   return isWebSocket(request) ? [...headers, ['upgrade', 'websocket']] : headers
 }
 
@@ -29,7 +29,7 @@ export async function passThrough(
   const body = method === 'GET' || method === 'HEAD' ? null : request.body
   const abort = new AbortController()
   try {
-    const headers = headersFor(request, access.route.origin)
+    const headers = toHeaders(headersFor(request, access.route.origin), request.headers)
     const calling = callOrigin(access, url, { method, headers, body, signal: abort.signal })
     // An upload takes as long as its client does.
     const response = await (body ? calling : withDeadline(access.timeoutMs, 'the origin', calling))
@@ -37,7 +37,7 @@ export async function passThrough(
     const sent = headOf(response, access.route)
     if (method !== 'HEAD') access.count('origin_bytes', sent.size ?? 0)
     const entity = readableBy(request, entityOf(sent, fromStream(response.body)))
-    return { head: entity.head, body: entity.open(), source: 'bypass', trail: [hop] }
+    return { head: entity.head, body: entity.open(), raw: response.headers, source: 'bypass', trail: [hop] }
   } catch (error) {
     abort.abort()
     return originFailure(reportFailure(access, error).timedOut, [hop])

@@ -1,13 +1,21 @@
 import { type Body, cut, discard, fromStream, gather, toBodyInit } from '../../core/body/body.ts'
 import { ISOLATE_BUDGET } from '../../core/body/budget.ts'
 import { formatCacheStatus, type Hop } from '../../core/http/cache-status.ts'
-import { type Decoder, decodedHeaders, decodersFor, varyingOnCoding } from '../../core/http/coding.ts'
+import {
+  type Decoder,
+  decodedHeaders,
+  decodersFor,
+  forbidsTransform,
+  varyingOnCoding,
+} from '../../core/http/coding.ts'
 import { type Head, hasBody } from '../../core/http/copy.ts'
 import { type HeaderList, headerOf, withHeader } from '../../core/http/headers.ts'
 import { formatContentRange, parseRange, resolveRange, type Span } from '../../core/http/range.ts'
+import { withoutLongTags } from '../../core/http/tags.ts'
 import { isNotModified, notModifiedHeaders, passesIfRange } from '../../core/http/validation.ts'
 import { NO_BYTES } from '../../core/util/bytes.ts'
 import { MiB } from '../../core/util/units.ts'
+import { toHeaders } from './raw-headers.ts'
 
 /** A range of a body that has to be decoded needs its decoded length, and so the whole of it in memory. */
 const DECODED_RANGE_BYTES = 4 * MiB
@@ -25,6 +33,8 @@ export interface Entity {
 export interface Fitted {
   head: Head
   body: Body
+  /** The origin's own headers, for the bytes in them that are not UTF-8. */
+  raw?: Headers
 }
 
 export function entityOf(head: Head, body: Body): Entity {
@@ -50,7 +60,8 @@ export function readableBy(request: Request, entity: Entity): Entity {
   const { head } = entity
   if (headerOf(head.headers, 'content-encoding') === undefined) return entity
   const headers = varyingOnCoding(head.headers)
-  const decoders = head.status === 206 ? [] : decodersFor(headers, acceptEncodingOf(request))
+  const staysCoded = head.status === 206 || forbidsTransform(request.headers.get('cache-control'))
+  const decoders = staysCoded ? [] : decodersFor(headers, acceptEncodingOf(request))
   if (decoders.length === 0) return { ...entity, head: { ...head, headers } }
   const plain = { ...head, headers: decodedHeaders(headers), size: undefined }
   return { ...entity, head: plain, open: () => decode(entity.open(), decoders) }
@@ -103,8 +114,13 @@ export function fit(request: Request, stored: Entity, now: number): Fitted | Pro
   return needsLength ? fitRangeOfUnknownLength(request, entity, now) : fitRange(request, entity, now)
 }
 
-export function initOf(head: Head, trail: readonly Hop[], more: HeaderList = []): ResponseInit {
-  const headers = new Headers(head.headers)
+export function initOf(
+  head: Head,
+  trail: readonly Hop[],
+  more: HeaderList = [],
+  raw?: Headers,
+): ResponseInit {
+  const headers = toHeaders(withoutLongTags(head.headers), raw)
   for (const [name, value] of more) headers.append(name, value)
   headers.append('cache-status', formatCacheStatus(trail))
   // The runtime cannot send a status outside the range that HTTP defines.
@@ -112,14 +128,19 @@ export function initOf(head: Head, trail: readonly Hop[], more: HeaderList = [])
   return { status, statusText: head.statusText, headers, encodeBody: 'manual' }
 }
 
-export function toResponse(method: string, { head, body }: Fitted, trail: Hop[], more: HeaderList): Response {
+export function toResponse(
+  method: string,
+  { head, body, raw }: Fitted,
+  trail: Hop[],
+  more: HeaderList,
+): Response {
   if (method !== 'HEAD' && hasBody(head.status)) {
-    return new Response(toBodyInit(body, head.size), initOf(head, trail, more))
+    return new Response(toBodyInit(body, head.size), initOf(head, trail, more, raw))
   }
   discard(body)
   const isSized = hasBody(head.status) && head.size !== undefined
   return new Response(
     null,
-    initOf(head, trail, isSized ? [...more, ['content-length', String(head.size)]] : more),
+    initOf(head, trail, isSized ? [...more, ['content-length', String(head.size)]] : more, raw),
   )
 }

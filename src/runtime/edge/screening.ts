@@ -1,4 +1,5 @@
 import type { Directives } from '../../core/http/cache-control.ts'
+import { METHOD_OVERRIDES } from '../../core/http/forwarding.ts'
 import { bypassOf, type Route } from '../../core/settings/rules.ts'
 import type { Settings } from '../../core/settings/settings.ts'
 import { isWebSocket } from './pass-through.ts'
@@ -16,6 +17,7 @@ export function bypassReason(
   if (!purgesChecked && settings.purge.whenUnreachable === 'bypass') return 'purges-unchecked'
   if (isWebSocket(request)) return 'websocket'
   if (headers.get('accept')?.startsWith('text/event-stream')) return 'stream'
+  if (METHOD_OVERRIDES.some((name) => headers.has(name))) return 'method-override'
   // RFC 9111, 4.3.2: these conditions are for the origin alone.
   if (headers.has('if-match') || headers.has('if-unmodified-since')) return 'precondition'
   return directives.has('no-store') ? 'no-store' : bypassOf(route.policy, headers)

@@ -1,29 +1,45 @@
+import { codingFor, type OfferedCoding } from '../../core/http/coding.ts'
 import { forwardedHeaders, sharedHeaders } from '../../core/http/forwarding.ts'
-import { type HeaderList, type HeaderReader, headerOf } from '../../core/http/headers.ts'
+import { type HeaderList, headerOf } from '../../core/http/headers.ts'
+import { type Identity, identityOf, type Requester } from '../../core/http/sharing.ts'
 import type { Route } from '../../core/settings/rules.ts'
+import { acceptEncodingOf } from './respond.ts'
 
 /**
  * A client's headers as the origin would get them. Keys and variants are made from these, never from
  * what the client wrote. They are worked out on first use, which for most hits is never.
  */
-export class SharedHeaders implements HeaderReader {
-  readonly #client: Headers
+export class SharedHeaders implements Requester {
+  readonly #client: Request
   readonly #route: Route
   #list: HeaderList | undefined
+  #identity: Identity | undefined
 
-  constructor(client: Headers, route: Route) {
+  constructor(client: Request, route: Route) {
     this.#client = client
     this.#route = route
   }
 
   get list(): HeaderList {
-    this.#list ??= sharedHeaders(forwardedHeaders([...this.#client], this.#route.url, this.#route.origin))
+    const { url, origin } = this.#route
+    this.#list ??= sharedHeaders(forwardedHeaders([...this.#client.headers], url, origin), this.#coding())
     return this.#list
   }
 
+  get identity(): Identity {
+    this.#identity ??= identityOf(this.list, this.#route.policy)
+    return this.#identity
+  }
+
   get(name: string): string | null {
-    // Every hit asks for this one, and forwarding never adds it.
-    if (name === 'authorization' && !this.#client.has(name)) return null
+    // Most hits ask for no more than these two.
+    if (name === 'authorization' && !this.#client.headers.has(name)) return null
+    if (name === 'accept-encoding') return this.#coding()
     return headerOf(this.list, name) ?? null
+  }
+
+  /** A range is one of the plain bytes, as browsers ask for it, since part of a gzip stream cannot be read. */
+  #coding(): OfferedCoding {
+    return this.#client.headers.has('range') ? 'identity' : codingFor(acceptEncodingOf(this.#client))
   }
 }

@@ -1,5 +1,6 @@
 import { type Body, type BodyStream, cut, discard, streamOf } from '../../core/body/body.ts'
 import type { Copy } from '../../core/http/copy.ts'
+import { withHeader } from '../../core/http/headers.ts'
 import { idOf, sliceKeyOf } from '../../core/http/key.ts'
 import type { Span } from '../../core/http/range.ts'
 import { strongValidator } from '../../core/http/validation.ts'
@@ -25,7 +26,14 @@ export function sliceRequest(
 ): CacheRequest {
   const start = offset - (offset % size)
   const key = sliceKeyOf(request.key, start, size)
-  return { ...request, key, id: idOf(key), slice: { start, end: start + size, of: request.key, only } }
+  const headers = withHeader(request.headers, 'accept-encoding', 'identity')
+  return {
+    ...request,
+    headers,
+    key,
+    id: idOf(key),
+    slice: { start, end: start + size, of: request.key, only },
+  }
 }
 
 function totalOf(copy: Copy): number | undefined {

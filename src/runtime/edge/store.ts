@@ -1,12 +1,12 @@
 import { discard } from '../../core/body/body.ts'
 import type { Copy } from '../../core/http/copy.ts'
-import { type HeaderReader, readerOf } from '../../core/http/headers.ts'
 import { idOf } from '../../core/http/key.ts'
 import { NO_REQUEST_DIRECTIVES, useOf } from '../../core/http/reuse.ts'
+import type { Requester } from '../../core/http/sharing.ts'
 import type { PurgeLog } from '../../core/purge/log.ts'
 import { ignore } from '../../core/util/async.ts'
 import type { Found, Held, Store } from '../tier/ports.ts'
-import { type CacheRequest, idFor } from '../tier/request.ts'
+import { type CacheRequest, idFor, requesterOf } from '../tier/request.ts'
 import { ColoCache } from './colo-cache.ts'
 import type { Memory } from './memory.ts'
 
@@ -22,10 +22,10 @@ export class EdgeStore implements Store {
   }
 
   async find(request: CacheRequest): Promise<Found> {
-    const headers = readerOf(request.headers)
+    const requester = requesterOf(request)
     const { slice, url } = request
-    const whole = slice && !slice.only ? await this.#find(url, slice.of, idOf(slice.of), headers) : {}
-    return whole.held ? whole : this.#find(url, request.key, request.id, headers)
+    const whole = slice && !slice.only ? await this.#find(url, slice.of, idOf(slice.of), requester) : {}
+    return whole.held ? whole : this.#find(url, request.key, request.id, requester)
   }
 
   /** The Cache API decides for itself what stays. */
@@ -49,12 +49,12 @@ export class EdgeStore implements Store {
     return useOf(copy, this.#log.purgeStateOf(copy), NO_REQUEST_DIRECTIVES, Date.now()) === 'fresh'
   }
 
-  async #find(url: string, key: string, id: number, headers: HeaderReader): Promise<Found> {
-    const entry = this.#memory.get(id, key, headers)
+  async #find(url: string, key: string, id: number, requester: Requester): Promise<Found> {
+    const entry = this.#memory.get(id, key, requester)
     const remembered = entry && { held: { copy: entry.copy, body: entry.body }, vary: entry.copy.vary }
     if (remembered && this.#isFresh(entry.copy)) return remembered
     // Another isolate of this data centre may have fetched a newer copy.
-    const found = await this.#cache.find(url, key, id, headers)
+    const found = await this.#cache.find(url, key, id, requester)
     const { held } = found
     if (held) held.copy = this.#log.restamped(held.copy)
     if (held && this.#isFresh(held.copy) && this.#memory.wants(id, held.copy)) {

@@ -1,7 +1,6 @@
 import { type LogLimits, PurgeLog } from '../../core/purge/log.ts'
-import { mergePatch } from '../../core/settings/overrides.ts'
+import { mergePatch, usableOverrides } from '../../core/settings/overrides.ts'
 import { parseSettings, type Settings } from '../../core/settings/settings.ts'
-import { messageOf } from '../../core/util/errors.ts'
 import { type Cursor, type LogUpdate, type Overrides, PROTOCOL } from './api.ts'
 
 /** What one isolate or object knows of the purge log and the settings, and how recently it knew it. */
@@ -59,12 +58,9 @@ export class View {
   override(overrides: Overrides): void {
     if (overrides.version <= this.#overrides.version) return
     this.#overrides = overrides
-    try {
-      this.#settings = parseSettings(mergePatch(this.#file, overrides.patch))
-    } catch (error) {
-      // A deploy can outdate them, for instance by removing a drained node. The site must stay up.
-      console.error(`shoal: run-time settings are ignored: ${messageOf(error)}`)
-    }
+    const { patch, ignored } = usableOverrides(this.#file, overrides.patch)
+    for (const fault of ignored) console.error(`shoal: a run-time setting is ignored: ${fault}`)
+    this.#settings = parseSettings(mergePatch(this.#file, patch))
     this.onSettings?.(this.#settings)
   }
 }

@@ -1,5 +1,5 @@
 import { type Copy, expiryOf } from '../../core/http/copy.ts'
-import { headerOf, readerOf } from '../../core/http/headers.ts'
+import { headerOf } from '../../core/http/headers.ts'
 import { NO_REQUEST_DIRECTIVES, suits, ttlOf } from '../../core/http/reuse.ts'
 import { Offers, type SavedOffers } from '../../core/placement/offers.ts'
 import { PushLedger, type SavedLedger } from '../../core/placement/push-ledger.ts'
@@ -13,7 +13,7 @@ import { routeFor } from '../../core/settings/rules.ts'
 import { mapConcurrently } from '../../core/util/async.ts'
 import { earliest } from '../../core/util/time.ts'
 import { NOT_ADMITTED, type Warmed } from '../rpc/api.ts'
-import { backgroundRequest, type CacheRequest, type Reply } from '../tier/request.ts'
+import { backgroundRequest, type CacheRequest, type Reply, requesterOf } from '../tier/request.ts'
 import type { Parts } from './parts.ts'
 
 const PULLS_AT_ONCE = 4
@@ -131,7 +131,7 @@ export class Pushes {
       typeof route === 'string' || route.policy.bypass
         ? undefined
         : backgroundRequest(route, log.seq, NO_REQUEST_DIRECTIVES)
-    return request?.key === copy.key && suits(copy, readerOf(request.headers)) ? request : undefined
+    return request?.key === copy.key && suits(copy, requesterOf(request)) ? request : undefined
   }
 
   #plainCopy(id: number): Copy | undefined {

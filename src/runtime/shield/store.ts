@@ -1,7 +1,7 @@
 import { type Copy, expiryOf, overheadOf } from '../../core/http/copy.ts'
-import { type HeaderReader, readerOf } from '../../core/http/headers.ts'
 import { idOf } from '../../core/http/key.ts'
 import { suits } from '../../core/http/reuse.ts'
+import type { Requester } from '../../core/http/sharing.ts'
 import { variantOf } from '../../core/http/vary.ts'
 import {
   type Demand,
@@ -14,7 +14,7 @@ import type { Count } from '../../core/stats/counters.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import type { Database } from '../durable/database.ts'
 import type { Found, Store } from '../tier/ports.ts'
-import { type CacheRequest, idFor } from '../tier/request.ts'
+import { type CacheRequest, idFor, requesterOf } from '../tier/request.ts'
 import { Rows, type Slot, type StoredRow } from './rows.ts'
 import { Slots, sizeOf, variantNumber } from './slots.ts'
 
@@ -66,12 +66,12 @@ export class ShieldStore implements Store {
   }
 
   find(request: CacheRequest): Found {
-    const headers = readerOf(request.headers)
+    const requester = requesterOf(request)
     const whole =
       request.slice && !request.slice.only
-        ? this.#find(idOf(request.slice.of), request.slice.of, headers)
+        ? this.#find(idOf(request.slice.of), request.slice.of, requester)
         : {}
-    return whole.held ? whole : this.#find(request.id, request.key, headers)
+    return whole.held ? whole : this.#find(request.id, request.key, requester)
   }
 
   wants(request: CacheRequest, copy: Copy): boolean {
@@ -148,16 +148,16 @@ export class ShieldStore implements Store {
     return { lastRow: this.#rows.last, slots: this.slots.save(), counts: this.placement.counts.save() }
   }
 
-  #find(id: number, key: string, headers: HeaderReader): Found {
+  #find(id: number, key: string, requester: Requester): Found {
     const newest = this.slots.of(id).at(-1)
     if (!newest) return {}
     const first = this.#read(newest)
-    if (!first) return this.#find(id, key, headers)
+    if (!first) return this.#find(id, key, requester)
     const { vary } = first.copy
-    const variant = variantNumber(variantOf(vary, headers))
+    const variant = variantNumber(variantOf(vary, requester))
     const slot = this.slots.of(id).find((candidate) => candidate.variant === variant)
     const stored = slot === newest ? first : slot && this.#read(slot)
-    if (!slot || stored?.copy.key !== key || !suits(stored.copy, headers)) return { vary }
+    if (!slot || stored?.copy.key !== key || !suits(stored.copy, requester)) return { vary }
     return { vary, held: { copy: stored.copy, body: this.#rows.body(slot, stored) } }
   }
 

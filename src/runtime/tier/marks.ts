@@ -18,8 +18,13 @@ export function mayDifferForOthers(status: number): boolean {
   return saysNothingOfObject(status) || status === 401 || status === 403
 }
 
+/** How an origin turns down a request that differs from the one that was signed or expected. */
+export function mayRefuseOurForm(status: number): boolean {
+  return [400, 401, 403, 405, 406, 412, 416, 501].includes(status)
+}
+
 export function hasCredentials(request: CacheRequest): boolean {
-  return request.headers.some(([name]) => name === 'authorization' || name === 'cookie')
+  return request.identity !== 'anonymous'
 }
 
 /** Parts may be joined only if a validator proves them to be of one version. */
@@ -47,7 +52,7 @@ export function markOf(reply: Reply, request: CacheRequest, now: number): Mark |
 
 /** A page that is private when signed in must not stop anonymous requests from collapsing. */
 function nameOf(request: CacheRequest): string {
-  return `${request.id}${hasCredentials(request) ? '!' : ''}`
+  return `${request.id}${request.identity}${request.headOnly ?? ''}`
 }
 
 export class Marks {

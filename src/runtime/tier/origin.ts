@@ -1,19 +1,21 @@
 import { exports } from 'cloudflare:workers'
-import { type Body, discard, fromStream, gather, metered } from '../../core/body/body.ts'
-import { type Head, hasBody } from '../../core/http/copy.ts'
-import { publicHeaders, upstreamUrl } from '../../core/http/forwarding.ts'
+import { type Body, cut, discard, fromStream, gather, metered } from '../../core/body/body.ts'
+import { type Copy, type Head, hasBody } from '../../core/http/copy.ts'
+import { upstreamUrl } from '../../core/http/forwarding.ts'
 import { type HeaderList, headerOf, withHeader, without } from '../../core/http/headers.ts'
+import { publicHeaders } from '../../core/http/public-names.ts'
 import { formatRange, parseContentRange } from '../../core/http/range.ts'
-import { type OriginFetch, type StoragePolicy, toCopy } from '../../core/http/storability.ts'
+import { type OriginFetch, type Refusal, type StoragePolicy, toCopy } from '../../core/http/storability.ts'
 import { conditionsFor, confirms, freshen } from '../../core/http/validation.ts'
 import type { Route } from '../../core/settings/rules.ts'
 import { BINDING_PREFIX } from '../../core/settings/values.ts'
 import type { Count } from '../../core/stats/counters.ts'
 import { DeadlineError, withDeadline } from '../../core/util/async.ts'
+import { NO_BYTES } from '../../core/util/bytes.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import { KiB } from '../../core/util/units.ts'
-import { isSliceable } from './marks.ts'
-import type { CacheRequest, Reply } from './request.ts'
+import { isSliceable, mayRefuseOurForm } from './marks.ts'
+import { type CacheRequest, type Reply, requesterOf } from './request.ts'
 
 /** A small body that follows its headers this closely travels whole, and a cut in it can still be made good. */
 const GATHER_BYTES = 256 * KiB
@@ -62,29 +64,40 @@ export function headOf(response: Response, { url, origin }: Route): Head {
   }
 }
 
-function requestHeaders(request: CacheRequest): HeaderList {
-  const headers = [...request.headers, ...(request.held ? conditionsFor(request.held) : [])]
-  if (!request.slice) return headers
-  return [...withHeader(headers, 'accept-encoding', 'identity'), ['range', formatRange(request.slice)]]
+function requestHeaders({ headers, held, slice, cover }: CacheRequest): HeaderList {
+  const all = [...headers, ...(held ? conditionsFor(held) : [])]
+  if (!slice) return all
+  return [...withHeader(all, 'accept-encoding', 'identity'), ...(cover ?? [['range', formatRange(slice)]])]
 }
 
-/** A 206 with just the slice that was asked for is filed like a 200: of that slice, or of a small whole. */
-function asFiled(head: Head, { slice }: CacheRequest, now: number): Head {
+/** A 206 is stored like a 200: of the whole, or of the slice that it begins with. */
+function asStored(head: Head, { slice }: CacheRequest, policy: StoragePolicy, now: number): Head {
   const range = parseContentRange(headerOf(head.headers, 'content-range'))
-  if (head.status !== 206 || !slice || range?.start !== slice.start) return head
-  if (range.end !== Math.min(slice.end, range.total)) return head
-  const size = range.end - range.start
-  if ((head.size ?? size) !== size || (size < range.total && !isSliceable(head, now))) return head
+  if (head.status !== 206 || !slice || !range) return head
+  const { start, end, total } = range
+  if ((head.size ?? end - start) !== end - start) return head
   const headers = without(head.headers, 'content-range', 'content-digest', 'content-md5')
-  const part = size < range.total ? { start: range.start, total: range.total } : undefined
-  return { status: 200, statusText: 'OK', headers, size, slice: part }
+  const stored = { status: 200, statusText: 'OK', headers }
+  if (end - start === total && total <= policy.maxObjectSize) return { ...stored, size: total }
+  const size = Math.min(slice.end, total) - start
+  if (start !== slice.start || end - start < size || !isSliceable(head, now)) return head
+  return { ...stored, size, slice: { start, total } }
 }
 
-/** A part that cannot be filed as a slice, of an object that could be stored in one piece. */
-function isBetterWhole(head: Head, originFetch: OriginFetch, policy: StoragePolicy): boolean {
-  const size = parseContentRange(headerOf(head.headers, 'content-range'))?.total
-  if (head.status !== 206 || size === undefined) return false
-  return typeof toCopy({ ...head, status: 200, size }, originFetch, policy) !== 'string'
+/** For a 206 that cannot be stored, of an object that can: the request that would store it. */
+function betterRequest(
+  head: Head,
+  request: CacheRequest,
+  fetch: OriginFetch,
+  policy: StoragePolicy,
+): CacheRequest | undefined {
+  const total = parseContentRange(headerOf(head.headers, 'content-range'))?.total
+  if (head.status !== 206 || !request.slice || total === undefined) return undefined
+  const copy = toCopy({ ...head, status: 200, size: undefined }, fetch, policy)
+  if (typeof copy === 'string' || copy.lifetime === 0) return undefined
+  const plain = { ...request, cover: undefined, held: undefined }
+  if (request.cover && total > request.slice.end && isSliceable(head, fetch.receivedAt)) return plain
+  return total <= policy.maxObjectSize ? { ...plain, key: request.slice.of, slice: undefined } : undefined
 }
 
 function counted(body: Body, size: number | undefined, count: Count): Body {
@@ -95,42 +108,80 @@ function counted(body: Body, size: number | undefined, count: Count): Body {
   return body
 }
 
+function fetchOf(request: CacheRequest, sentAt: number): OriginFetch {
+  const { url, key, seq } = request
+  return {
+    url,
+    key,
+    seq,
+    requester: requesterOf(request),
+    bodyId: crypto.randomUUID(),
+    sentAt,
+    receivedAt: Date.now(),
+  }
+}
+
+/** A GET could use up a one-time link, so a HEAD goes as it is. Undefined if the object is worth fetching. */
+async function probe(
+  access: OriginAccess,
+  request: CacheRequest,
+  signal: AbortSignal,
+): Promise<Reply | undefined> {
+  const sentAt = Date.now()
+  const response = await callOrigin(access, request.url, { method: 'HEAD', headers: request.headers, signal })
+  const head = headOf(response, access.route)
+  const copy = toCopy(head, fetchOf(request, sentAt), access.route.policy)
+  if (typeof copy !== 'string' && copy.lifetime > 0) return undefined
+  const refusal = typeof copy === 'string' ? copy : 'no-lifetime'
+  return { kind: 'private', head, refusal, body: NO_BYTES, trail: [] }
+}
+
+function judge(head: Head, request: CacheRequest, fetch: OriginFetch, policy: StoragePolicy): Copy | Refusal {
+  // It may refuse our range and not the object, so it must not be stored in the object's place.
+  if (request.slice && mayRefuseOurForm(head.status)) return 'status'
+  const copy = toCopy(head, fetch, policy)
+  // Each further slice would need a fetch of its own, whereas this reply has all that the client wants.
+  return typeof copy !== 'string' && copy.slice && request.cover && copy.lifetime === 0 ? 'no-lifetime' : copy
+}
+
 async function exchange(access: OriginAccess, request: CacheRequest, signal: AbortSignal): Promise<Reply> {
-  const { route } = access
+  const { policy } = access.route
   const sentAt = Date.now()
   const response = await callOrigin(access, request.url, { headers: requestHeaders(request), signal })
-  const receivedAt = Date.now()
-  const sent = headOf(response, route)
-  const stream = counted(fromStream(response.body), sent.size, access.count)
+  const fetch = fetchOf(request, sentAt)
+  const sent = headOf(response, access.route)
+  const arriving = fromStream(response.body)
   const held = sent.status === 304 ? request.held : undefined
-  const head = held ? freshen(held, sent.headers) : asFiled(sent, request, receivedAt)
-  const originFetch = {
-    url: request.url,
-    key: held?.key ?? (head.slice ? request.key : (request.slice?.of ?? request.key)),
-    requestHeaders: request.headers,
-    bodyId: held?.bodyId ?? crypto.randomUUID(),
-    seq: request.seq,
-    sentAt,
-    receivedAt,
+  const head = held ? freshen(held, sent.headers) : asStored(sent, request, policy, fetch.receivedAt)
+  const key = head.slice ? request.key : (request.slice?.of ?? request.key)
+  const copy = judge(
+    head,
+    request,
+    { ...fetch, key, ...(held && { key: held.key, bodyId: held.bodyId, renews: held }) },
+    policy,
+  )
+  const isConfirmed = held && typeof copy !== 'string' && confirms(sent.headers, held, fetch.receivedAt)
+  const again =
+    held && !isConfirmed ? { ...request, held: undefined } : betterRequest(head, request, fetch, policy)
+  if (again) {
+    discard(arriving)
+    return exchange(access, again, signal)
   }
-  const copy = toCopy(head, originFetch, route.policy)
-  if (held && (typeof copy === 'string' || !confirms(sent.headers, held))) {
-    discard(stream)
-    return exchange(access, { ...request, held: undefined }, signal)
-  }
-  if (request.slice && isBetterWhole(head, originFetch, route.policy)) {
-    discard(stream)
-    return exchange(access, { ...request, key: request.slice.of, slice: undefined, held: undefined }, signal)
-  }
-  const isSmall = copy !== 'stream' && (head.size ?? 0) <= GATHER_BYTES
+  const isCut = !held && typeof copy !== 'string' && head.slice !== undefined && sent.size !== head.size
+  const expected = typeof copy === 'string' ? sent.size : head.size
+  const stream = counted(
+    isCut ? cut(arriving, { start: 0, end: expected ?? 0 }) : arriving,
+    held ? 0 : expected,
+    access.count,
+  )
+  const isSmall = copy !== 'stream' && (expected ?? 0) <= GATHER_BYTES
   const body = isSmall ? await gather(stream, GATHER_BYTES, GATHER_MS) : stream
-  const size = body instanceof Uint8Array && !held ? body.length : head.size
-  if (size !== (head.size ?? size)) throw new Error(`the body is not of the ${head.size} bytes announced`)
-  const refusal = typeof copy !== 'string' && !head.slice && (size ?? 0) > route.policy.maxObjectSize
-  if (typeof copy === 'string' || refusal) {
-    const whole = head.slice ? sent : head
-    const why = typeof copy === 'string' ? copy : 'too-large'
-    return { kind: 'private', head: { ...whole, size }, refusal: why, body, trail: [] }
+  const size = body instanceof Uint8Array && !held ? body.length : expected
+  if (size !== (expected ?? size)) throw new Error(`the body is not of the ${expected} bytes announced`)
+  const isTooLarge = !head.slice && (size ?? 0) > policy.maxObjectSize
+  if (typeof copy === 'string' || (isTooLarge && !held)) {
+    const refusal = typeof copy === 'string' ? copy : 'too-large'
+    return { kind: 'private', head: { ...sent, size }, refusal, body, trail: [] }
   }
   const personal = sent.headers.filter(([name]) => name === 'set-cookie' || name === 'age')
   return { kind: 'copy', copy: { ...copy, size }, body: held ? undefined : body, personal, trail: [] }
@@ -140,20 +191,24 @@ async function exchange(access: OriginAccess, request: CacheRequest, signal: Abo
 function withUsableCopy(request: CacheRequest, policy: StoragePolicy): CacheRequest {
   const { held } = request
   if (!held) return request
-  const now = Date.now()
-  const originFetch = { ...held, requestHeaders: request.headers, sentAt: now, receivedAt: now }
-  return typeof toCopy(held, originFetch, policy) === 'string' ? { ...request, held: undefined } : request
+  const isUsable = typeof toCopy(held, fetchOf(request, Date.now()), policy) !== 'string'
+  return isUsable ? request : { ...request, held: undefined }
+}
+
+async function fetchOrProbe(
+  access: OriginAccess,
+  request: CacheRequest,
+  signal: AbortSignal,
+): Promise<Reply> {
+  const probed = request.headOnly && !request.held ? await probe(access, request, signal) : undefined
+  return probed ?? exchange(access, withUsableCopy(request, access.route.policy), signal)
 }
 
 /** Fetches or revalidates, and judges whether the reply may be shared. It never rejects. */
 export async function fetchFromOrigin(access: OriginAccess, request: CacheRequest): Promise<Reply> {
   const abort = new AbortController()
   try {
-    return await withDeadline(
-      access.timeoutMs,
-      'the origin',
-      exchange(access, withUsableCopy(request, access.route.policy), abort.signal),
-    )
+    return await withDeadline(access.timeoutMs, 'the origin', fetchOrProbe(access, request, abort.signal))
   } catch (error) {
     abort.abort()
     return { kind: 'failure', ...reportFailure(access, error), trail: [] }

@@ -2,10 +2,11 @@ import { type Body, discard } from '../../core/body/body.ts'
 import type { Hop } from '../../core/http/cache-status.ts'
 import type { Copy, Head } from '../../core/http/copy.ts'
 import { forwardedHeaders, sharedHeaders } from '../../core/http/forwarding.ts'
-import type { HeaderList } from '../../core/http/headers.ts'
+import { type HeaderList, readerOf } from '../../core/http/headers.ts'
 import { idOf } from '../../core/http/key.ts'
 import type { Span } from '../../core/http/range.ts'
 import type { RequestDirectives } from '../../core/http/reuse.ts'
+import type { Identity, Requester } from '../../core/http/sharing.ts'
 import type { Refusal } from '../../core/http/storability.ts'
 import type { Role } from '../../core/lookup/cooperation.ts'
 import type { Route } from '../../core/settings/rules.ts'
@@ -17,6 +18,9 @@ export interface CacheRequest {
   id: number
   /** As the origin is to get them. */
   headers: HeaderList
+  identity: Identity
+  /** The client sent a HEAD. It is fetched as a GET only if the reply proves to be one to store. */
+  headOnly?: boolean
   directives: RequestDirectives
   role: Role
   /** The node of the shield that asks. */
@@ -31,6 +35,11 @@ export interface CacheRequest {
   held?: Copy
   /** One slice of the object whose key is `of`. Unless `only`, a copy of the whole will do. */
   slice?: Span & { of: string; only: boolean }
+  /**
+   * `Range` and `If-Range` for a fetch that brings all that the client asked for, and not the slice alone.
+   * The origin may allow only one fetch, as for a one-time link.
+   */
+  cover?: HeaderList
   /** Milliseconds spent waiting for others' fetches that gave nothing. */
   waited?: number
   /** No reader waits for it, so it is not demand. */
@@ -69,6 +78,10 @@ export interface Context {
   waitUntil(promise: Promise<unknown>): void
 }
 
+export function requesterOf({ headers, identity }: CacheRequest): Requester {
+  return { ...readerOf(headers), identity }
+}
+
 export function discardReply(reply: Reply): void {
   if ('body' in reply) discard(reply.body)
 }
@@ -96,6 +109,7 @@ export function backgroundRequest(
     key: url,
     id: idOf(url),
     headers,
+    identity: 'anonymous',
     directives,
     role: 'home',
     seq,

@@ -1,4 +1,3 @@
-import { headerOf, readerOf } from '../../core/http/headers.ts'
 import { suits, ttlOf, useOf } from '../../core/http/reuse.ts'
 import { variantOf } from '../../core/http/vary.ts'
 import { within } from '../../core/util/async.ts'
@@ -7,7 +6,7 @@ import { type Flight, Flights, type Landing, landingOf } from './flights.ts'
 import { lead } from './lead.ts'
 import { hasCredentials, Marks } from './marks.ts'
 import type { TierPorts } from './ports.ts'
-import { type CacheRequest, type Context, discardReply, type Reply } from './request.ts'
+import { type CacheRequest, type Context, discardReply, type Reply, requesterOf } from './request.ts'
 import { originErrorIn, Visit } from './visit.ts'
 
 /** Others' fetches that one request waits for, before it fetches for itself. */
@@ -57,7 +56,7 @@ export class Tier {
       if (landing.kind !== 'shared') continue
       vary = landing.copy.vary
       // The copy was for us and still of no use, so waiting for the next is pointless.
-      if (suits(landing.copy, readerOf(request.headers))) waits = MAX_WAITS
+      if (suits(landing.copy, requesterOf(request))) waits = MAX_WAITS
     }
   }
 
@@ -71,9 +70,9 @@ export class Tier {
   }
 
   #flightName(request: CacheRequest, vary: string[]): string {
-    const authorized = headerOf(request.headers, 'authorization') !== undefined
+    const authorized = request.identity === 'authorization'
     const lane = this.#ports.laneOf?.(request) ?? ''
-    return `${lane} ${authorized} ${variantOf(vary, readerOf(request.headers))} ${request.key}`
+    return `${lane} ${authorized} ${variantOf(vary, requesterOf(request))} ${request.key}`
   }
 
   #hit(visit: Visit, name: string): Reply | undefined {
@@ -86,7 +85,13 @@ export class Tier {
     if (use !== 'fresh') this.#ports.count('stale')
     if (use === 'stale-while-revalidate' && !this.#flights.find(name, now)) {
       context.waitUntil(
-        this.fill({ ...request, held: undefined, background: true, directives: { noStale: true } }),
+        this.fill({
+          ...request,
+          held: undefined,
+          cover: undefined,
+          background: true,
+          directives: { noStale: true },
+        }),
       )
     }
     const hop = { cache: this.#ports.name, ttl: ttlOf(copy, purgeState, now) }
@@ -160,7 +165,7 @@ export class Tier {
       return visit.serveStale(originErrorIn(reply), []) ?? this.#orOwnFetch(visit, reply)
     }
     const { copy } = landing
-    if (!suits(copy, readerOf(request.headers))) return undefined
+    if (!suits(copy, requesterOf(request))) return undefined
     const askerHasIt = request.held?.bodyId === copy.bodyId
     const body = askerHasIt ? NO_BYTES : await landing.open()
     const purgeState = visit.purgeStateOf(copy)

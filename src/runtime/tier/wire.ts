@@ -7,6 +7,7 @@ import {
   toBodyInit,
 } from '../../core/body/body.ts'
 import { DroppedError } from '../../core/body/spool.ts'
+import { DEFAULT_SHARING, type Identity, identityOf } from '../../core/http/sharing.ts'
 import { ignore, withDeadline, within } from '../../core/util/async.ts'
 import { concat, NO_BYTES, toBytes, toText, viewOf } from '../../core/util/bytes.ts'
 import { messageOf } from '../../core/util/errors.ts'
@@ -28,7 +29,9 @@ type Delivery = 'none' | 'whole' | 'streamed'
 export class OriginCutError extends Error {}
 
 /** A request as it travels. Two fields keep the names that protocol 1 gave them. */
-type SentRequest = Omit<CacheRequest, 'directives' | 'purgesChecked'> & {
+type SentRequest = Omit<CacheRequest, 'directives' | 'purgesChecked' | 'identity'> & {
+  /** Absent from an edge of release 0.1. */
+  identity?: Identity
   wishes: CacheRequest['directives']
   vouched: boolean
 }
@@ -41,7 +44,8 @@ export function encodeRequest(cursor: unknown, { directives, purgesChecked, ...r
 export function decodeRequest<Cursor>(json: string): { cursor: Cursor; request: CacheRequest } {
   const { cursor, ask } = JSON.parse(json) as { cursor: Cursor; ask: SentRequest }
   const { wishes, vouched, ...rest } = ask
-  return { cursor, request: { ...rest, directives: wishes, purgesChecked: vouched } }
+  const identity = ask.identity ?? identityOf(ask.headers, DEFAULT_SHARING)
+  return { cursor, request: { ...rest, identity, directives: wishes, purgesChecked: vouched } }
 }
 
 function frameParts(type: number, payload: Uint8Array): Uint8Array[] {

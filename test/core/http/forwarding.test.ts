@@ -6,11 +6,11 @@ import {
   forwardedHeaders,
   hasLooped,
   loopToken,
-  publicHeaders,
   sharedHeaders,
   upstreamUrl,
 } from '../../../src/core/http/forwarding.ts'
 import { headerOf } from '../../../src/core/http/headers.ts'
+import { publicHeaders } from '../../../src/core/http/public-names.ts'
 import { list } from './helpers.ts'
 
 const SITE = 'https://a.test/dir/page'
@@ -52,7 +52,7 @@ describe('toward the origin', () => {
       x_http_method_override: 'PUT',
       'accept-encoding': 'br',
     }
-    expect(sharedHeaders(list({ ...personal, accept: 'a/b' }))).toEqual(
+    expect(sharedHeaders(list({ ...personal, accept: 'a/b' }), 'gzip')).toEqual(
       list({ accept: 'a/b', 'accept-encoding': 'gzip' }),
     )
   })

@@ -1,9 +1,15 @@
+import { DEFAULT_SHARING, identityOf } from '../../../src/core/http/sharing.ts'
 import { toCopy } from '../../../src/core/http/storability.ts'
 
 export const NOW = Date.UTC(2026, 0, 15, 12)
 export const httpDate = (secondsFromNow = 0) => new Date(NOW + secondsFromNow * 1000).toUTCString()
 export const list = Object.entries
 export const head = (headers, status = 200) => ({ status, statusText: '', headers: list(headers) })
+
+export const requester = (headers) => ({
+  get: (name) => headers[name] ?? null,
+  identity: identityOf(list(headers), DEFAULT_SHARING),
+})
 
 const POLICY = {
   negativeTtl: 10_000,
@@ -22,7 +28,7 @@ export function file(headers, { status, request = {}, policy, delay = 0, receive
   const filing = {
     url,
     key: url,
-    requestHeaders: list(request),
+    requester: requester(request),
     bodyId: 'b',
     seq: 3,
     sentAt: receivedAt - delay,

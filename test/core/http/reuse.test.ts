@@ -7,7 +7,7 @@ import {
   suits,
   useOf,
 } from '../../../src/core/http/reuse.ts'
-import { file, NOW } from './helpers.ts'
+import { file, NOW, requester } from './helpers.ts'
 
 const CLEAN = { kind: 'clean' }
 const SWR = 'max-age=60, stale-while-revalidate=10'
@@ -78,7 +78,7 @@ test('a copy stands in for longer when the origin is unreachable than when it er
 })
 
 test('a signed-in client gets a copy only with the leave of the origin', () => {
-  const request = new Headers({ authorization: 'Bearer x' })
+  const request = requester({ authorization: 'Bearer x' })
   expect(['max-age=60', 'public, max-age=60'].map((value) => suits(copyOf(value), request))).toEqual([
     false,
     true,
@@ -95,5 +95,5 @@ test.each([
   ['Accept', { accept: 'a/b, c/d' }, { accept: 'a/b,c/d' }, true],
   ['Accept-Encoding', { 'accept-encoding': 'gzip' }, {}, true],
 ])('under Vary: %s, a copy for %j suits %j: %s', (vary, request, later, expected) => {
-  expect(suits(file({ 'cache-control': 'max-age=60', vary }, { request }), new Headers(later))).toBe(expected)
+  expect(suits(file({ 'cache-control': 'max-age=60', vary }, { request }), requester(later))).toBe(expected)
 })

@@ -16,6 +16,7 @@ test.each([
   ['authorization', 'max-age=60, proxy-revalidate', AUTHORIZED],
   ['cookie', { etag: '"a"' }, COOKIE],
   ['cookie', OLD, COOKIE],
+  ['cookie', { ...OLD, 'cache-control': 'public' }, COOKIE],
   ...['text/html', 'text/csv', 'application/zip', 'application/pdf; name=image/a'].map((type) => [
     'cookie',
     { ...OLD, 'content-type': type },
@@ -91,7 +92,6 @@ describe('the lifetime', () => {
     ['is a tenth of the time since the last change', OLD, {}, 100],
     ['is guessed for an image despite a cookie', { ...OLD, 'content-type': 'Image/PNG' }, COOKIE, 100],
     ['is guessed for a script despite a cookie', { ...OLD, 'content-type': 'text/javascript' }, COOKIE, 100],
-    ['is guessed for what is public despite a cookie', { ...OLD, 'cache-control': 'public' }, COOKIE, 100],
     ['is capped when it is a guess', OLD, { policy: { maxHeuristicTtl: 7000 } }, 7],
     ['is short for a 404', OLD, { status: 404 }, 10],
     ['is short for a bare 410', {}, { status: 410 }, 10],
@@ -128,9 +128,9 @@ describe('stale windows', () => {
     ['max-age=60, stale-while-revalidate=9, stale-if-error=0', [9, 0, 0]],
     ['max-age=60, must-revalidate, stale-if-error=9', [0, 0, 0]],
     ['max-age=60, proxy-revalidate, stale-while-revalidate=9', [0, 0, 0]],
-    ['s-maxage=60', [0, 0, 0]],
-    ['s-maxage=60, stale-if-error=9', [0, 9, 9]],
-    ['max-age=0, stale-while-revalidate=9', [9, 0, 0]],
+    ['s-maxage=60', [1, 2, 2]],
+    ['s-maxage=60, stale-if-error=9', [1, 9, 9]],
+    ['max-age=0, stale-while-revalidate=9', [9, 2, 2]],
   ])('of %s are %j seconds', (value, seconds) => {
     const copy = file(value, { policy })
     expect([copy.staleWhileRevalidate, copy.staleIfError, copy.staleIfUnreachable]).toEqual(

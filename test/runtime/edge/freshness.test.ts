@@ -67,8 +67,10 @@ describe('revalidation', () => {
   it('costs a reader with a cookie one fetch of a no-cache page, under its own condition', async () => {
     const path = site.origin.serve(validating('no-cache'))
     await site.get(path)
-    expect((await site.get(path, { headers: { cookie: '_ga=1' } })).text).toBe('body')
-    expect((await site.get(path, { headers: { cookie: '_ga=1', 'if-none-match': '"1"' } })).status).toBe(304)
+    expect((await site.get(path, { headers: { cookie: 'user=ann' } })).text).toBe('body')
+    expect((await site.get(path, { headers: { cookie: 'user=ann', 'if-none-match': '"1"' } })).status).toBe(
+      304,
+    )
     expect(site.origin.seen(path).map(({ headers }) => headers['if-none-match'])).toEqual([
       undefined,
       undefined,
@@ -179,14 +181,14 @@ describe('an origin in trouble', () => {
 })
 
 describe('HEAD', () => {
-  it('is answered from a GET, and fills the cache for one', async () => {
+  it('is answered from a GET, once a HEAD has shown that it may be stored', async () => {
     const path = serve('max-age=60')
     for (let time = 0; time < 2; time++) {
       const reply = await site.get(path, { method: 'HEAD', headers: { 'content-length': '0' } })
       expect([reply.status, reply.headers['content-length'], reply.text]).toEqual([200, '3', ''])
     }
     expect((await site.get(path)).text).toBe('old')
-    expect(site.origin.count(path)).toBe(1)
+    expect(site.origin.seen(path).map(({ method }) => method)).toEqual(['HEAD', 'GET'])
   })
 
   it.each([204, 301, 410])('and GET both keep a stored %i', async (status) => {

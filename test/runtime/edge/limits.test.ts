@@ -41,8 +41,8 @@ describe.each([
       await site.controls.advance(60_000)
       await site.controls.inject(...faults)
       const spent = await spentOn(async () => {
-        const reply = await site.get(path, { headers: { range: 'bytes=0-' } })
-        expect(reply.bytes.equals(noise(400 * 1024))).toBe(true)
+        const reply = await site.get(path, { headers: { range: 'bytes=1024-' } })
+        expect(reply.bytes.equals(noise(399 * 1024, 1, 1024))).toBe(true)
       })
       expect(spent.fetchesAndCache).toBeGreaterThan(10)
       expect(spent.fetchesAndCache).toBeLessThanOrEqual(fetchesAndCache)

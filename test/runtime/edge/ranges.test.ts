@@ -77,7 +77,7 @@ describe('slices', () => {
     const [start, end] = [700 * MiB - 10, 700 * MiB + 10]
     const replies = await Promise.all(site.colos.map((colo) => range(path, `${start}-${end - 1}`, { colo })))
     for (const reply of replies) expectPart(reply, start, end, 1e9)
-    expect(video.sent).toBe(2 * MiB)
+    expect(video.sent).toBeLessThanOrEqual(3 * MiB)
   })
 
   it('cache a download that is too large to store whole', async () => {

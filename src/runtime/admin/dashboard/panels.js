@@ -98,12 +98,13 @@ function bill({ cost }) {
   ]
 }
 
-export function warningsIn({ unreachable, settings }) {
+export function warningsIn({ unreachable, settings, warnings }) {
   const names = unreachable.map(({ name }) => name).join(', ')
   return [
     unreachable.length > 0 &&
       `Unreachable, and missing from every total: ${names}. ${unreachable[0].problem}`,
     settings.bypass && 'The setting bypass is on: every request goes to the origin.',
+    ...warnings,
   ].filter(Boolean)
 }
 

@@ -1,0 +1,89 @@
+import { matchesAnyGlob } from '../util/glob.ts'
+import { responseDirectivesOf } from './cache-control.ts'
+import { cookieNames, isAnalyticsCookie } from './cookies.ts'
+import type { Audience, Copy, Head } from './copy.ts'
+import { originLifetime } from './freshness.ts'
+import { type HeaderList, type HeaderReader, headerOf } from './headers.ts'
+
+// Who may be given whose reply. Most origins do not label personal replies, so there is one rule:
+// a lifetime that the origin did not give holds among anonymous requests only.
+
+/** What may tell the origin who is asking. Cache-Status shows it as the reason for not sharing. */
+export type Identity = 'anonymous' | 'cookie' | 'credential' | 'authorization'
+
+/** A request, as far as it decides which copy it may be given. */
+export interface Requester extends HeaderReader {
+  readonly identity: Identity
+}
+
+export interface SharingPolicy {
+  /** False where the owner has named the cookies that matter. Requests with those bypass the cache. */
+  unknownCookiesMatter: boolean
+  credentialHeaders: string[]
+  /** A header in the key cannot lead to a stranger's copy, so it identifies nobody. */
+  keyHeaders: string[]
+  shareEvenIfPersonal: boolean
+}
+
+export const DEFAULT_SHARING: SharingPolicy = {
+  unknownCookiesMatter: true,
+  credentialHeaders: [],
+  keyHeaders: [],
+  shareEvenIfPersonal: false,
+}
+
+const CREDENTIAL_STEMS =
+  /token|secret|sess|signature|jwt|auth(?!ority)|credential|passw|passphrase|bearer|[cx]srf|nonce|ticket|hmac|assertion|client-cert|login/
+const CREDENTIAL_WORDS =
+  /keys?(-|$)|(^|-)(sig|sid|uid|otp|pin|pass|pwd|cookie|email|identity|principal|(user|account|customer|member|tenant)(name|id)?|(client|app|application|device)-id)(-|$)/
+/** Browsers send these with every request, whoever uses them. */
+const NOT_CREDENTIALS = /^sec-(fetch|ch)-|user-agent$/
+/** What pages are built from. Browsers send a site's cookies with these too. */
+const ASSET_TYPES =
+  /^\s*((image|font|audio|video)\/|text\/css|(text|application)\/(x-)?javascript|application\/(wasm|(x-)?font))/i
+
+function isCredential(name: string, policy: SharingPolicy): boolean {
+  // CGI and its heirs read `x_api_key` as `x-api-key`.
+  const dashed = name.replace(/[_.]/g, '-')
+  if (matchesAnyGlob(policy.credentialHeaders, name) || matchesAnyGlob(policy.credentialHeaders, dashed))
+    return true
+  return !NOT_CREDENTIALS.test(dashed) && (CREDENTIAL_STEMS.test(dashed) || CREDENTIAL_WORDS.test(dashed))
+}
+
+/** Judged by the headers as the origin gets them. */
+export function identityOf(headers: HeaderList, policy: SharingPolicy): Identity {
+  if (headerOf(headers, 'authorization') !== undefined) return 'authorization'
+  const unkeyed = headers.filter(([name]) => !policy.keyHeaders.includes(name))
+  if (unkeyed.some(([name]) => name !== 'cookie' && isCredential(name, policy))) return 'credential'
+  const cookies = policy.unknownCookiesMatter ? cookieNames(headerOf(unkeyed, 'cookie')) : []
+  return cookies.every(isAnalyticsCookie) ? 'anonymous' : 'cookie'
+}
+
+/** Who may share a reply that is fresh for `lifetime`, whoever gave it that. */
+export function audienceOf(
+  head: Head,
+  lifetime: number,
+  shareEvenIfPersonal: boolean,
+  now: number,
+): Audience {
+  // A validator does not prove whose body it is, so a copy that lives by revalidation stays anonymous.
+  if (lifetime === 0) return 'anonymous'
+  if (shareEvenIfPersonal || (originLifetime(head, now) ?? 0) > 0) return 'everyone'
+  const isAsset = head.status < 300 && ASSET_TYPES.test(headerOf(head.headers, 'content-type') ?? '')
+  return isAsset ? 'cookies' : 'anonymous'
+}
+
+/** RFC 9111, 3.5: sharing with a request that has Authorization takes the origin's express leave. */
+export function allowsAuthorization(head: Head): boolean {
+  const { directives } = responseDirectivesOf(head.headers)
+  return directives.has('public') || directives.has('s-maxage') || directives.has('must-revalidate')
+}
+
+/** The rule holds both ways: for storing the reply to a request, and for giving a request a stored one. */
+export function mayShare(copy: Copy, request: Requester): boolean {
+  const audience = copy.audience ?? audienceOf(copy, copy.lifetime, false, copy.bornAt)
+  // The usual hit is decided without a look at every header.
+  if (audience === 'everyone') return copy.forAuthorized || request.get('authorization') === null
+  const { identity } = request
+  return identity === 'anonymous' || (identity === 'cookie' && audience === 'cookies')
+}
