@@ -121,13 +121,16 @@ class Run {
     await administer(site, 'POST', 'purge', { ...order, soft }, colo)
     const from = site.controls.now() + MAX_LAG
     for (const each of pages)
-      if (!(soft && each.mayBeStale)) each.promises.push({ from, version: each.version })
+      if (!(soft && each.mayBeStale)) each.promises.push({ from, version: each.version, soft })
   }
 
   async #check(page, colo) {
-    const oldest = page.promises.findLast(({ from }) => from <= site.controls.now())?.version ?? 1
+    const due = page.promises.filter(({ from }) => from <= site.controls.now())
     const headers = this.#dice.chance(0.3) ? { 'x-site': 'other' } : {}
     const { status, text, cacheStatus } = await site.get(page.path, { colo, headers })
+    // A copy that was purged softly may still stand in for an origin that is being held up.
+    const binding = due.filter(({ soft }) => !soft || !cacheStatus.includes('origin-unreachable'))
+    const oldest = binding.at(-1)?.version ?? 1
     if (oldest > 1) this.tested++
     if (status === 200 && Number(text) >= oldest) return
     this.broken.push(`${page.path} gave ${status} ${text} after ${oldest} was promised: ${cacheStatus}`)

@@ -1,4 +1,5 @@
 import { parseArgs } from 'node:util'
+import { loadOnOrigin } from './origin-load.ts'
 import { soak } from './soak.ts'
 
 const { values } = parseArgs({
@@ -24,6 +25,10 @@ const progress = (done, problem) => {
   if (done % 5000 === 0) console.error(`${done} requests in ${seconds()} s`)
 }
 const { counts, problems, logged } = await soak({ seed, requests, requestsPerEvent, progress })
+const load = await loadOnOrigin({ seed, lifetimes: Math.ceil(requests / 2000) })
+problems.push(...load.problems)
+Object.assign(counts, load.counts)
+for (const problem of load.problems) console.error(problem)
 if (values.log) console.error(logged.join('\n'))
 for (const name of Object.keys(counts).sort()) console.log(`${String(counts[name]).padStart(8)}  ${name}`)
 console.log(`${problems.length} problems in ${counts.requests} requests with seed ${seed}, in ${seconds()} s`)

@@ -56,6 +56,8 @@ export async function startSite(settings = {}, options = {}) {
     async stop() {
       await fleet.stop()
       if (!options.origin) origin.stop()
+      const warning = logged.find((line) => line.includes('different request context'))
+      if (warning) throw new Error(`the runtime warned: ${warning}`)
     },
   }
 }

@@ -7,13 +7,18 @@ import { KiB } from '../util/units.ts'
 export interface BodyStream {
   read(): Promise<Uint8Array | undefined>
   cancel(): void
+  /** Before the first read, skips this many bytes without reading them. */
+  seek?(offset: number): void
   /** The runtime's own stream while nothing has been read. Handing it on keeps the bytes out of JavaScript. */
   native?: ReadableStream
 }
 
 export type Body = Uint8Array | BodyStream
 
-const READ_BYTES = 128 * KiB
+/** The most that one read gives. Every reader holds a piece or two at each tier, so it is small. */
+export const PIECE_BYTES = 64 * KiB
+/** Up to this size a body travels as plain bytes, and is not counted against the budget. */
+export const SMALL_BODY_BYTES = 256 * KiB
 
 export function discard(body: Body | undefined): void {
   if (body && !(body instanceof Uint8Array)) body.cancel()
@@ -28,7 +33,7 @@ export function fromStream(stream: ReadableStream | null): Body {
     async read() {
       source.native = undefined
       reader ??= stream.getReader({ mode: 'byob' })
-      const { value, done } = await reader.read(new Uint8Array(buffer ?? new ArrayBuffer(READ_BYTES)))
+      const { value, done } = await reader.read(new Uint8Array(buffer ?? new ArrayBuffer(PIECE_BYTES)))
       buffer = value?.buffer
       return done ? undefined : value.slice()
     },
@@ -55,7 +60,8 @@ function prefixed(
   }
 }
 
-export function streamOf(body: Body): BodyStream {
+export function streamOf(body: Body | Uint8Array[]): BodyStream {
+  if (Array.isArray(body)) return prefixed([...body])
   return body instanceof Uint8Array ? prefixed(body.length > 0 ? [body] : []) : body
 }
 
@@ -102,7 +108,8 @@ export async function gather(body: Body, limit: number, ms: number): Promise<Bod
 
 export function cut(body: Body, { start, end }: Span): Body {
   if (body instanceof Uint8Array) return body.subarray(start, end)
-  let position = 0
+  let position = body.seek ? start : 0
+  body.seek?.(start)
   return {
     async read() {
       while (position < end) {

@@ -40,5 +40,5 @@ export class Budget {
   }
 }
 
-/** An isolate has 128 MB for all its requests, and for all the Durable Objects that share it. */
+/** An isolate has 128 MB for all its requests and objects. The rest is for the memory tier and each reader's piece. */
 export const ISOLATE_BUDGET = new Budget(40 * MiB)

@@ -1,8 +1,8 @@
 import { withDeadline, within } from '../util/async.ts'
-import { concat } from '../util/bytes.ts'
-import { MiB } from '../util/units.ts'
-import type { Body, BodyStream } from './body.ts'
+import { KiB, MiB } from '../util/units.ts'
+import { type Body, type BodyStream, cut, discard, streamOf } from './body.ts'
 import type { Budget } from './budget.ts'
+import { type Overflow, Window } from './window.ts'
 
 export interface SpoolLimits {
   /** Past this many bytes the body is passed on without being kept. */
@@ -12,6 +12,10 @@ export interface SpoolLimits {
   /** How long the source may be silent. */
   silenceMs: number
   budget: Budget
+  /** Where bytes that a slow reader has yet to take can be put. */
+  overflow?: Overflow
+  /** Nobody wants the whole body, so `keep` is only how far to read without waiting for a reader. */
+  readsAheadOnly?: boolean
 }
 
 /** `crowded-out`: other bodies had taken the budget. */
@@ -22,66 +26,102 @@ export class DroppedError extends Error {}
 
 interface Reader {
   offset: number
-  index: number
+  readAt: number
   dropped: boolean
+  /** The rest of the body from the store, once it was handed over. */
+  stored?: BodyStream
 }
 
-/** How far the fastest reader of a body that is not kept may be ahead of the slowest, and wait for it. */
-const LEAD_BYTES = MiB
-const LEAD_PATIENCE_MS = 5000
+/** What a body that is not kept may hold in memory for its slower readers: with a share of the budget, and without. */
+const LEAD_BYTES = 2 * MiB
+const FREE_BYTES = 128 * KiB
+/** Only when there is no room anywhere is a reader let go, and only one that has taken nothing for this long. */
+const STALLED_MS = 30_000
 
 /**
  * One arriving body for many readers. It is read at the source's pace and kept whole, so a slow or
- * departed client delays no store. Once it outgrows its limits it moves at its readers' pace.
+ * departed client delays no store. Once it outgrows its limits it moves at its fastest reader's pace.
  */
 export class Spool {
-  /** The whole body, or why it was not kept. It never rejects. */
-  kept: Promise<Uint8Array | Loss>
+  /** Settles when the body is whole, or with the reason why it is not kept. It never rejects. */
+  readonly kept: Promise<Loss | undefined>
   readonly #source: BodyStream
   readonly #limits: SpoolLimits
   readonly #owner = Symbol()
   readonly #readers = new Set<Reader>()
-  readonly #chunks = new Map<number, Uint8Array>()
-  #first = 0
-  #count = 0
-  #size = 0
+  readonly #window: Window
+  readonly #drained = Promise.withResolvers<true>()
   #state: 'keeping' | 'passing' | 'ended' = 'keeping'
-  #whole: Uint8Array | undefined
+  #isOpen = true
   #failure: { error: unknown } | undefined
   #pulling: Promise<void> | undefined
-  #moved = Promise.withResolvers<true>()
+  #moved: PromiseWithResolvers<true> | undefined
 
   constructor(source: BodyStream, limits: SpoolLimits) {
     this.#source = source
     this.#limits = limits
+    this.#window = new Window(limits.overflow)
     this.kept = this.#keep()
   }
 
-  /** The body from its start, or undefined once that is gone. */
-  open(): Body | undefined {
-    if (this.#whole) return this.#whole
-    if (this.#state !== 'keeping') return undefined
-    const reader = { offset: 0, index: 0, dropped: false }
-    this.#readers.add(reader)
-    return { read: () => this.#read(reader), cancel: () => this.#leave(reader) }
+  /** Settles when it is closed and has no reader left. */
+  get drained(): Promise<true> {
+    return this.#drained.promise
   }
 
-  async #keep(): Promise<Uint8Array | Loss> {
-    const { keep, size, budget } = this.#limits
-    do await this.#pull()
-    while (
-      this.#state === 'keeping' &&
-      this.#size <= keep &&
-      budget.claim(this.#owner, size ?? this.#size, Date.now(), () => this.#abandon())
-    )
-    if (this.#state === 'keeping') this.#state = 'passing'
-    else if (!this.#failure) {
-      this.#whole = concat([...this.#chunks.values()])
-      this.#chunks.clear()
+  /** The body from its start, or undefined once that may be gone. */
+  open(): Body | undefined {
+    if (!this.#isOpen) return undefined
+    const reader: Reader = { offset: 0, readAt: Date.now(), dropped: false }
+    this.#readers.add(reader)
+    return {
+      read: () => reader.stored?.read() ?? this.#read(reader),
+      cancel: () => {
+        reader.stored?.cancel()
+        this.#leave(reader)
+      },
     }
+  }
+
+  /** The whole body, between `kept` and `close`. */
+  chunks(): Uint8Array[] {
+    return this.#window.chunks()
+  }
+
+  /** Takes no more readers, so that bytes can go as soon as the present ones have had them. */
+  close(): void {
+    this.#isOpen = false
     this.#tidy()
+  }
+
+  /** Frees the memory of a whole body: each reader goes on from the store, or else from the overflow. */
+  async handOver(reopen: () => Promise<Body | undefined>): Promise<void> {
+    for (const reader of this.#readers) {
+      const body = await reopen()
+      if (!body) break
+      if (!this.#readers.has(reader)) discard(body)
+      else reader.stored = streamOf(cut(body, { start: reader.offset, end: this.#window.end }))
+      this.#leave(reader)
+    }
+    while (this.#window.spill());
+    this.#tidy()
+  }
+
+  async #keep(): Promise<Loss | undefined> {
+    const { keep, size, readsAheadOnly } = this.#limits
+    const window = this.#window
+    const needed = (): number => Math.max(window.held, readsAheadOnly ? 0 : (size ?? 0))
+    do await this.#pull()
+    while (this.#state === 'keeping' && window.end <= keep && this.#claim(needed()))
+    if (this.#state === 'ended' && !this.#failure) return undefined
+    if (this.#state === 'keeping') this.#state = 'passing'
+    this.close()
     if (this.#failure) return 'broken'
-    return this.#whole ?? (this.#size > keep ? 'too-large' : 'crowded-out')
+    return window.end > keep ? 'too-large' : 'crowded-out'
+  }
+
+  #claim(bytes: number): boolean {
+    return this.#limits.budget.claim(this.#owner, bytes, Date.now(), () => this.#abandon())
   }
 
   #pull(): Promise<void> {
@@ -95,11 +135,11 @@ export class Spool {
     const { size, silenceMs } = this.#limits
     try {
       const chunk = await withDeadline(silenceMs, 'the body', this.#source.read())
-      this.#size += chunk?.length ?? 0
-      if (size !== undefined && (chunk ? this.#size > size : this.#size < size)) {
+      const end = this.#window.end + (chunk?.length ?? 0)
+      if (size !== undefined && (chunk ? end > size : end < size)) {
         throw new Error(`the body is not of the ${size} bytes announced`)
       }
-      if (chunk) this.#chunks.set(this.#count++, chunk)
+      if (chunk) this.#window.add(chunk)
       else this.#state = 'ended'
     } catch (error) {
       this.#failure = { error }
@@ -109,32 +149,40 @@ export class Spool {
   }
 
   async #read(reader: Reader): Promise<Uint8Array | undefined> {
-    while (reader.index === this.#count && this.#state !== 'ended' && !reader.dropped) {
-      if (this.#state === 'passing') await this.#awaitStragglers()
-      if (reader.index === this.#count) await this.#pull()
+    const window = this.#window
+    while (reader.offset === window.end && this.#state !== 'ended' && !reader.dropped) {
+      if (this.#state === 'passing') await this.#makeRoom()
+      if (reader.offset === window.end) await this.#pull()
     }
-    if (reader.dropped) {
+    const chunk = reader.dropped ? undefined : window.read(reader.offset)
+    if (!chunk) {
       this.#leave(reader)
-      throw new DroppedError('this reader fell too far behind')
-    }
-    this.#limits.budget.renew(this.#owner, Date.now())
-    const chunk = this.#whole?.subarray(reader.offset, reader.offset + MiB) ?? this.#chunks.get(reader.index)
-    if (!chunk || (this.#whole && chunk.length === 0)) {
-      this.#leave(reader)
+      if (reader.dropped) throw new DroppedError('this reader fell too far behind')
       if (this.#failure) throw this.#failure.error
       return undefined
     }
-    reader.index++
     reader.offset += chunk.length
+    reader.readAt = Date.now()
+    this.#limits.budget.renew(this.#owner, reader.readAt)
     this.#tidy()
     return chunk
   }
 
-  async #awaitStragglers(): Promise<void> {
-    const behind = (): Reader[] => [...this.#readers].filter(({ offset }) => this.#size - offset > LEAD_BYTES)
-    while (behind().length > 0) {
-      if (await within(LEAD_PATIENCE_MS, this.#moved.promise)) continue
-      for (const reader of behind()) {
+  /** Moves what the slower readers still need out of memory. False if too much is left there. */
+  #shed(): boolean {
+    const window = this.#window
+    while (window.held > FREE_BYTES && !(window.held <= LEAD_BYTES && this.#claim(window.held))) {
+      if (!window.spill()) return false
+    }
+    return true
+  }
+
+  async #makeRoom(): Promise<void> {
+    while (!this.#shed()) {
+      this.#moved ??= Promise.withResolvers()
+      if (await within(STALLED_MS, this.#moved.promise)) continue
+      for (const reader of this.#readers) {
+        if (reader.offset === this.#window.end || Date.now() - reader.readAt < STALLED_MS) continue
         reader.dropped = true
         this.#leave(reader)
       }
@@ -144,10 +192,11 @@ export class Spool {
   /** Nobody has read for minutes, and other bodies need the memory. It runs in their request, so it does no I/O. */
   #abandon(): void {
     if (this.#state === 'keeping') return
+    while (this.#window.spill());
+    if (this.#window.held === 0) return
     for (const reader of this.#readers) reader.dropped = true
-    this.#chunks.clear()
-    this.#whole = undefined
-    this.kept = Promise.resolve('crowded-out')
+    this.#isOpen = false
+    this.#window.trim(this.#window.end)
   }
 
   #leave(reader: Reader): void {
@@ -157,13 +206,18 @@ export class Spool {
 
   /** Lets go of what no reader needs any more. */
   #tidy(): void {
+    if (this.#isOpen) return
+    let needed = this.#window.end
+    for (const { offset } of this.#readers) needed = Math.min(needed, offset)
+    this.#window.trim(needed)
     if (this.#state === 'keeping') return
-    if (this.#readers.size === 0) this.#limits.budget.release(this.#owner)
-    if (this.#state !== 'passing') return
-    const needed = Math.min(this.#count, ...[...this.#readers].map(({ index }) => index))
-    while (this.#first < needed) this.#chunks.delete(this.#first++)
-    if (this.#readers.size === 0) this.#source.cancel()
-    this.#moved.resolve(true)
-    this.#moved = Promise.withResolvers()
+    if (this.#state === 'passing') this.#shed()
+    if (this.#window.held <= FREE_BYTES) this.#limits.budget.release(this.#owner)
+    else this.#claim(this.#window.held)
+    this.#moved?.resolve(true)
+    this.#moved = undefined
+    if (this.#readers.size > 0) return
+    if (this.#state === 'passing') this.#source.cancel()
+    this.#drained.resolve(true)
   }
 }

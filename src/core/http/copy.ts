@@ -53,6 +53,11 @@ export function expiryOf(copy: Freshness): number {
   return copy.bornAt + copy.lifetime
 }
 
+/** Every use of such a copy needs the origin's word, so nobody gains by waiting for another's fetch. */
+export function isAlwaysRevalidated(copy: Freshness): boolean {
+  return copy.lifetime === 0 && copy.staleWhileRevalidate === 0
+}
+
 /** In whole seconds, for the Age header. */
 export function ageOf(copy: Freshness, now: number): number {
   return Math.floor((Math.max(0, now - copy.bornAt) + (copy.priorAge ?? 0)) / 1000)

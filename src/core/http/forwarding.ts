@@ -10,11 +10,11 @@ export const METHOD_OVERRIDES = ['x-http-method', 'x-http-method-override', 'x-m
  */
 const PROXY_HEADERS = new RegExp(
   `^(${[
-    'host|via|proxy|shoal-.*|(x-)?forwarded(-.*)?|x-original-.*|x-rewrite-url|x-host|x-http-host-override',
-    'front-end-https|x-(url-)?scheme|x-arr-ssl|x-appservice-proto|(x-)?ssl-.*|fastly-(ssl|ff|client-ip)',
-    'x-real-ip|true-client-ip|(x-)?(cluster-)?client-ip|x-(remote|originating)-(ip|addr)|(x-)?script-?name',
+    'host|via|proxy|shoal-.*|(x-)?forwarded(-.*)?|x-original-(url|uri|host|proto|method|for|forwarded-.*)|x-request-uri|x-rewrite-url|x-host|x-http-host-override',
+    'https|front-end-https|x-(url-)?scheme|x-arr-ssl|x-appservice-proto|(x-)?ssl-.*|fastly-(ssl|ff|client-ip)',
+    'x-real-(ip|host|proto)|x-client-(verify|dn)|true-client-ip|(x-)?(cluster-)?client-ip|x-(remote|originating)-(ip|addr)|(x-)?script-?name',
     'surrogate-.*|x-sendfile-type|x-accel-.*|x-varnish|x-envoy-.*|cloudfront-forwarded-proto',
-    'x-middleware-subrequest.*|x-invoke-.*|x-matched-path|x-now-route-matches', // Next.js
+    'x-middleware-subrequest.*|x-invoke-(path|query|status|error|output)|x-matched-path|x-now-route-matches', // Next.js
   ].join('|')})$`,
 )
 

@@ -82,9 +82,12 @@ export function mayShareUrl(id: number, other: number): boolean {
   return urlBitsOf(id) === urlBitsOf(other)
 }
 
-/** Adding a shard moves only the objects that the new shard wins. */
-export function shardOf(id: number, shards: number): number {
-  const route = urlBitsOf(id)
+/**
+ * Adding a shard moves only the objects that the new shard wins. `part` is a slice's number: the first
+ * stays with its URL, and the others are spread.
+ */
+export function shardOf(id: number, shards: number, part = 0): number {
+  const route = urlBitsOf(id) + (2 ** 53 / KEY_BITS) * Math.floor(part)
   let winner = 0
   for (let shard = 1; shard < shards; shard++) {
     if (rehash(route, rehash(shard, 1)) > rehash(route, rehash(winner, 1))) winner = shard

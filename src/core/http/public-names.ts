@@ -1,5 +1,6 @@
 import { upstreamUrl } from './forwarding.ts'
 import { endToEnd, type HeaderList, without } from './headers.ts'
+import { isSigned } from './redirect.ts'
 
 // Puts the site's public name wherever a reply's headers have the origin's.
 
@@ -33,6 +34,27 @@ function publicLocation(location: string, names: Names): string {
   return `${protocol}//${site.host}${path}${target.search}${target.hash}`
 }
 
+/** The site's own login page is told where to return to, as in `/login?next=https%3A%2F%2Forigin`. */
+function withPublicReturn(location: string, names: Names): string {
+  const target = URL.parse(location, names.site.href)
+  if (target?.host !== names.site.host || isSigned(target)) return location
+  return location.replace(/(?<==)https?%3A%2F%2F[^&#]+/gi, (escaped) => {
+    const url = new URLSearchParams(`url=${escaped}`).get('url') ?? ''
+    const renamed = publicUrl(url, names)
+    return renamed === url ? escaped : encodeURIComponent(renamed)
+  })
+}
+
+/** The page may still load things from the origin's host, so a list of allowed sources keeps that as well. */
+function publicPolicy(policy: string, names: Names): string {
+  return policy.replace(/[^;,]+/g, (directive) =>
+    directive.replace(/(?<=\S\s+)\S+/g, (source) => {
+      const renamed = source.toLowerCase() === names.origin.host ? names.site.host : publicUrl(source, names)
+      return renamed === source || /^\s*report-uri/i.test(directive) ? renamed : `${renamed} ${source}`
+    }),
+  )
+}
+
 /** Keeps the spelling of the rest, since `https://a.example` and `https://a.example/` differ as origins. */
 function publicUrl(url: string, names: Names): string {
   const { site, origin } = names
@@ -63,16 +85,14 @@ function publicCookie(cookie: string, names: Names): string {
 }
 
 function publicValue(name: string, value: string, names: Names): string {
-  if (name === 'location' || name === 'content-location') return publicLocation(value, names)
+  if (name === 'location' || name === 'content-location')
+    return withPublicReturn(publicLocation(value, names), names)
   if (name === 'set-cookie') return publicCookie(value, names)
   if (LEFT_ALONE.test(name)) return value
-  const text = value.includes('//') ? value.replace(URLS, (url) => publicUrl(url, names)) : value
-  if (name.startsWith('content-security-policy')) {
-    // A source may be a bare host.
-    return text.replace(/(?<=\s)[^\s;,/]+/g, (word) =>
-      word.toLowerCase() === names.origin.host ? names.site.host : word,
-    )
-  }
+  if (name.startsWith('content-security-policy')) return publicPolicy(value, names)
+  // Report-To is JSON, which may escape its slashes.
+  const plain = name === 'report-to' ? value.replaceAll('\\/', '/') : value
+  const text = plain.replace(URLS, (url) => publicUrl(url, names))
   // A path from the root is within the origin's base path.
   if (name !== 'link' && name !== 'refresh') return text
   return text.replace(/(?<=<|^[\d\s.;,]+url=['"]?)\/(?!\/)[^\s>'"?#]*/gi, (path) => publicPath(path, names))

@@ -15,6 +15,11 @@ export function redirectsToItself(head: Head, clientUrl: string, policy: KeyPoli
   return target !== null && normaliseUrl(target, policy) === normaliseUrl(new URL(clientUrl), policy)
 }
 
+/** A signature may cover the whole query, which must then stay as it is. */
+export function isSigned(url: URL): boolean {
+  return [...url.searchParams.keys()].some((name) => /^s$|sig|token|hmac|hash|md5|policy|expires/i.test(name))
+}
+
 /** Another site is given them only if the redirect passes on the path or the rest of the query. */
 function carriesQuery(target: URL, client: URL, policy: KeyPolicy): boolean {
   if (target.hostname === client.hostname || target.pathname === client.pathname) return true
@@ -25,7 +30,7 @@ function carriesQuery(target: URL, client: URL, policy: KeyPolicy): boolean {
 /** Gives one client's ignored parameters back to it in a redirect. */
 export function withIgnoredParameters(head: Head, clientUrl: string, policy: KeyPolicy): Head {
   const [target, client] = [targetOf(head, clientUrl), new URL(clientUrl)]
-  if (!target || !carriesQuery(target, client, policy)) return head
+  if (!target || isSigned(target) || !carriesQuery(target, client, policy)) return head
   const missing = ignoredParameters(client, policy).filter(
     (parameter) => !target.searchParams.has(nameOfParameter(parameter)),
   )

@@ -1,5 +1,7 @@
-import { type Directives, durationOf } from './cache-control.ts'
-import { type Copy, expiryOf } from './copy.ts'
+import { type Directives, durationOf, parseSeconds } from './cache-control.ts'
+import { type Copy, expiryOf, type Head } from './copy.ts'
+import { parseHttpDate } from './date.ts'
+import { headerOf } from './headers.ts'
 import { mayShare, type Requester } from './sharing.ts'
 import { variantOf } from './vary.ts'
 
@@ -17,6 +19,7 @@ export interface RequestDirectives {
 export type PurgeState =
   | { kind: 'clean' }
   | { kind: 'soft'; at: number } // expired early, at this time
+  | { kind: 'invalid'; at: number } // changed by a write: of use only if the origin fails
   | { kind: 'unknown' } // the log no longer reaches back to it
   | { kind: 'purged' }
 
@@ -46,16 +49,16 @@ export function suits(copy: Copy, request: Requester): boolean {
 export function ttlOf(copy: Copy, purgeState: PurgeState, now: number): number {
   const left = expiryOf(copy) - now
   // Clocks differ between machines, so a soft purge must not depend on its time having passed.
-  if (purgeState.kind === 'soft') return Math.min(left, purgeState.at - now, -1)
+  if ('at' in purgeState) return Math.min(left, purgeState.at - now, -1)
   return copy.lifetime === 0 ? Math.min(left, -1) : left
 }
 
 function isKnownUnpurged(purgeState: PurgeState): boolean {
-  return purgeState.kind === 'clean' || purgeState.kind === 'soft'
+  return purgeState.kind !== 'unknown' && purgeState.kind !== 'purged'
 }
 
 export function useOf(copy: Copy, purgeState: PurgeState, directives: RequestDirectives, now: number): Use {
-  if (!isKnownUnpurged(purgeState)) return 'revalidate'
+  if (!isKnownUnpurged(purgeState) || purgeState.kind === 'invalid') return 'revalidate'
   if (directives.maxAge !== undefined && Math.max(0, now - copy.bornAt) >= directives.maxAge)
     return 'revalidate'
   const ttl = ttlOf(copy, purgeState, now)
@@ -70,13 +73,24 @@ export function useOf(copy: Copy, purgeState: PurgeState, directives: RequestDir
 
 export type OriginError = 'error' | 'unreachable'
 
-/** On Cloudflare an origin that cannot be reached shows as a 52x or 530, not as an exception. */
-export function originErrorOf(status: number): OriginError | undefined {
+/**
+ * On Cloudflare an origin that cannot be reached shows as a 52x or 530, not as an exception. One that
+ * asks to be left alone for a while is as good as unreachable.
+ */
+export function originErrorOf(status: number, hasRetryAfter = false): OriginError | undefined {
   if ((status >= 520 && status <= 527) || status === 530) return 'unreachable'
-  return [500, 502, 503, 504].includes(status) ? 'error' : undefined
+  if (hasRetryAfter && (status === 429 || status === 503)) return 'unreachable'
+  return [429, 500, 502, 503, 504].includes(status) ? 'error' : undefined
 }
 
-/** Whether a copy may stand in for an origin in trouble (RFC 5861, 4; RFC 9111, 4.2.4). */
+/** In milliseconds (RFC 9110, 10.2.3). */
+export function retryAfterOf({ headers }: Head, now: number): number | undefined {
+  const text = headerOf(headers, 'retry-after')
+  const date = parseHttpDate(text, now)
+  return date === undefined ? parseSeconds(text) : Math.max(0, date - now)
+}
+
+/** Whether a copy may be served stale because the origin fails (RFC 5861, 4; RFC 9111, 4.2.4). */
 export function canServeStale(copy: Copy, purgeState: PurgeState, error: OriginError, now: number): boolean {
   const window = error === 'error' ? copy.staleIfError : copy.staleIfUnreachable
   return isKnownUnpurged(purgeState) && -ttlOf(copy, purgeState, now) < window

@@ -1,7 +1,7 @@
 import { matchesAnyGlob } from '../util/glob.ts'
-import { responseDirectivesOf } from './cache-control.ts'
+import { durationOf, responseDirectivesOf } from './cache-control.ts'
 import { cookieNames, isAnalyticsCookie } from './cookies.ts'
-import type { Audience, Copy, Head } from './copy.ts'
+import type { Audience, Copy, Freshness, Head } from './copy.ts'
 import { originLifetime } from './freshness.ts'
 import { type HeaderList, type HeaderReader, headerOf } from './headers.ts'
 
@@ -32,12 +32,16 @@ export const DEFAULT_SHARING: SharingPolicy = {
   shareEvenIfPersonal: false,
 }
 
-const CREDENTIAL_STEMS =
-  /token|secret|sess|signature|jwt|auth(?!ority)|credential|passw|passphrase|bearer|[cx]srf|nonce|ticket|hmac|assertion|client-cert|login/
-const CREDENTIAL_WORDS =
-  /keys?(-|$)|(^|-)(sig|sid|uid|otp|pin|pass|pwd|cookie|email|identity|principal|(user|account|customer|member|tenant)(name|id)?|(client|app|application|device)-id)(-|$)/
-/** Browsers send these with every request, whoever uses them. */
-const NOT_CREDENTIALS = /^sec-(fetch|ch)-|user-agent$/
+const CREDENTIAL_NAMES = new RegExp(
+  [
+    'key|token|secret|sess|(?<!de)sign|jwt|auth(?!ority)|credential|(?<!by)pass|bearer|[cx]srf|nonce|ticket|hmac',
+    'assertion|saml|dpop|otp|mfa|login|user|email|account|customer|member|tenant|identity|principal|cookie',
+    'client-cert|access-?code|init-data|(^|-)(sig|sid|uid|pat|pin|pwd)(-|$)',
+    '(client|app|application|device|visitor|guest|cart|org|organi[sz]ation|team|workspace)-?id',
+  ].join('|'),
+)
+/** Browsers and video players send these whoever uses them. */
+const NOT_CREDENTIALS = /^sec-(fetch|ch)-|user-agent$|^x-playback-session-id$|^cmcd-/
 /** What pages are built from. Browsers send a site's cookies with these too. */
 const ASSET_TYPES =
   /^\s*((image|font|audio|video)\/|text\/css|(text|application)\/(x-)?javascript|application\/(wasm|(x-)?font))/i
@@ -47,7 +51,7 @@ function isCredential(name: string, policy: SharingPolicy): boolean {
   const dashed = name.replace(/[_.]/g, '-')
   if (matchesAnyGlob(policy.credentialHeaders, name) || matchesAnyGlob(policy.credentialHeaders, dashed))
     return true
-  return !NOT_CREDENTIALS.test(dashed) && (CREDENTIAL_STEMS.test(dashed) || CREDENTIAL_WORDS.test(dashed))
+  return !NOT_CREDENTIALS.test(dashed) && CREDENTIAL_NAMES.test(dashed)
 }
 
 /** Judged by the headers as the origin gets them. */
@@ -59,18 +63,20 @@ export function identityOf(headers: HeaderList, policy: SharingPolicy): Identity
   return cookies.every(isAnalyticsCookie) ? 'anonymous' : 'cookie'
 }
 
-/** Who may share a reply that is fresh for `lifetime`, whoever gave it that. */
-export function audienceOf(
-  head: Head,
-  lifetime: number,
-  shareEvenIfPersonal: boolean,
-  now: number,
-): Audience {
-  // A validator does not prove whose body it is, so a copy that lives by revalidation stays anonymous.
-  if (lifetime === 0) return 'anonymous'
-  if (shareEvenIfPersonal || (originLifetime(head, now) ?? 0) > 0) return 'everyone'
+/** Whether the origin itself lets this reply be given to a later request, without being asked. */
+function originAllowsReuse(head: Head, { bornAt, priorAge = 0 }: Freshness): boolean {
+  const { directives } = responseDirectivesOf(head.headers)
+  if (directives.has('no-cache')) return false
+  const isForAll = directives.has('public') || directives.has('s-maxage')
+  const window = isForAll ? (durationOf(directives, 'stale-while-revalidate') ?? 0) : 0
+  return (originLifetime(head, bornAt) ?? 0) + window > priorAge
+}
+
+export function audienceOf(head: Head, freshness: Freshness, shareEvenIfPersonal: boolean): Audience {
+  if (shareEvenIfPersonal || originAllowsReuse(head, freshness)) return 'everyone'
   const isAsset = head.status < 300 && ASSET_TYPES.test(headerOf(head.headers, 'content-type') ?? '')
-  return isAsset ? 'cookies' : 'anonymous'
+  // A copy with no lifetime lives by revalidation, and a date does not show whose body it is.
+  return isAsset && (freshness.lifetime > 0 || headerOf(head.headers, 'etag')) ? 'cookies' : 'anonymous'
 }
 
 /** RFC 9111, 3.5: sharing with a request that has Authorization takes the origin's express leave. */
@@ -81,7 +87,7 @@ export function allowsAuthorization(head: Head): boolean {
 
 /** The rule holds both ways: for storing the reply to a request, and for giving a request a stored one. */
 export function mayShare(copy: Copy, request: Requester): boolean {
-  const audience = copy.audience ?? audienceOf(copy, copy.lifetime, false, copy.bornAt)
+  const audience = copy.audience ?? audienceOf(copy, copy, false)
   // The usual hit is decided without a look at every header.
   if (audience === 'everyone') return copy.forAuthorized || request.get('authorization') === null
   const { identity } = request

@@ -25,6 +25,7 @@ export type Refusal =
   | 'no-lifetime' // no lifetime, and no validator to check it with
   | 'stream' // a body that is not meant to end
   | 'too-large'
+  | 'sliced' // too large for one piece, and stored in slices instead
   | 'headers-too-large'
 
 export interface StoragePolicy extends LifetimePolicy {
@@ -74,7 +75,7 @@ function copyOf(head: Head, vary: string[], fetch: OriginFetch, policy: StorageP
   const headers = without(head.headers, 'age', 'set-cookie', 'cache-status', 'cf-cache-status', 'cf-ray')
   if (headerOf(headers, 'date') === undefined)
     headers.push(['date', new Date(fetch.receivedAt).toUTCString()])
-  const audience = audienceOf(head, freshness.lifetime, policy.shareEvenIfPersonal, fetch.receivedAt)
+  const audience = audienceOf(head, freshness, policy.shareEvenIfPersonal)
   return {
     format: COPY_FORMAT,
     url: fetch.url,

@@ -102,3 +102,8 @@ export function passesIfRange(request: HeaderReader, headers: HeaderList, now: n
   if (condition === null) return true
   return condition === strongValidator(headers, now) || condition === strongDate(headers, now)
 }
+
+/** Whether a 304 would show that nothing has changed, even within a second of the reply. */
+export function hasReliableValidator(headers: HeaderList, now: number): boolean {
+  return headerOf(headers, 'etag') !== undefined || strongDate(headers, now) !== undefined
+}

@@ -16,6 +16,8 @@ export interface Limits {
 
 /** Requests for an object that the receiver has not seen: the paper's MetaInfo. */
 export interface Demand {
+  /** A slice's number, which decides its shard. */
+  part?: number
   id: number
   count: number
   /** Zero if the sender does not know it. */

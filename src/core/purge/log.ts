@@ -2,11 +2,26 @@ import type { PurgeState } from '../http/reuse.ts'
 import { KiB, MiB } from '../util/units.ts'
 import { isByTag, prefixLengthOf, type Selector, selectorsOf } from './selectors.ts'
 
+/**
+ * `hard` removes copies, and `soft` makes them stale. `write` is for a URL that an unsafe request changed:
+ * its copies must be revalidated, and are kept in case the origin fails.
+ */
+export type PurgeKind = 'hard' | 'write' | 'soft'
+
+/** Each kind replaces earlier purges of its own kind and of those after it. */
+const KINDS: readonly PurgeKind[] = ['hard', 'write', 'soft']
+
 export interface Purge {
   seq: number
   selector: Selector
   soft: boolean
+  /** Release 0.1 does not know this, and takes such a purge for a hard one. */
+  write?: boolean
   at: number
+}
+
+export function kindOf({ soft, write }: Pick<Purge, 'soft' | 'write'>): PurgeKind {
+  return write ? 'write' : soft ? 'soft' : 'hard'
 }
 
 /** Every purge in force after `floor`, up to and including `seq`. */
@@ -36,8 +51,11 @@ const CLEAN: PurgeState = { kind: 'clean' }
 /** The purge log, or a replica of its tail. A purge replaces earlier ones that it covers word for word. */
 export class PurgeLog {
   readonly #limits: LogLimits
-  readonly #hard = new Map<Selector, Purge>()
-  readonly #soft = new Map<Selector, Purge>()
+  readonly #tables: Record<PurgeKind, Map<Selector, Purge>> = {
+    hard: new Map(),
+    write: new Map(),
+    soft: new Map(),
+  }
   /** How many prefixes have each length, so that matching costs one lookup for each length. */
   readonly #prefixLengths = new Map<number, number>()
   /** By sequence number. Replaced and dropped purges linger until they are half of it. */
@@ -61,13 +79,19 @@ export class PurgeLog {
   }
 
   get size(): number {
-    return this.#hard.size + this.#soft.size
+    return KINDS.reduce((size, kind) => size + this.#tables[kind].size, 0)
   }
 
   /** The excerpt that would append these purges. The log changes only when it absorbs that. */
-  draft(selectors: readonly Selector[], soft: boolean, at: number): Excerpt {
+  draft(selectors: readonly Selector[], kind: PurgeKind, at: number): Excerpt {
     const purges = [...new Set(selectors)].map((selector, index) => {
-      return { seq: this.#seq + index + 1, selector, soft, at }
+      return {
+        seq: this.#seq + index + 1,
+        selector,
+        soft: kind === 'soft',
+        ...(kind === 'write' && { write: true }),
+        at,
+      }
     })
     return { floor: this.#seq, seq: this.#seq + purges.length, purges }
   }
@@ -109,14 +133,19 @@ export class PurgeLog {
 
   purgeStateOf(copy: Stamped): PurgeState {
     if (copy.seq >= this.#seq) return CLEAN
-    let softAt = Number.POSITIVE_INFINITY
+    const { hard, write, soft } = this.#tables
+    let at = Number.POSITIVE_INFINITY
+    let kind: 'soft' | 'invalid' = 'soft'
     for (const selector of selectorsOf(copy.url, copy.tags, this.#prefixLengths.keys())) {
-      if ((this.#hard.get(selector)?.seq ?? 0) > copy.seq) return { kind: 'purged' }
-      const soft = this.#soft.get(selector)
-      if (soft && soft.seq > copy.seq) softAt = Math.min(softAt, soft.at)
+      if ((hard.get(selector)?.seq ?? 0) > copy.seq) return { kind: 'purged' }
+      for (const purge of [write.get(selector), soft.get(selector)]) {
+        if (!purge || purge.seq <= copy.seq) continue
+        at = Math.min(at, purge.at)
+        if (purge.write) kind = 'invalid'
+      }
     }
     if (copy.seq < this.#floor) return { kind: 'unknown' }
-    return softAt === Number.POSITIVE_INFINITY ? CLEAN : { kind: 'soft', at: softAt }
+    return at === Number.POSITIVE_INFINITY ? CLEAN : { kind, at }
   }
 
   /** A copy that no purge concerns is stamped afresh: later checks are free, and a shorter log can vouch for it. */
@@ -132,14 +161,13 @@ export class PurgeLog {
   }
 
   #isInForce(purge: Purge): boolean {
-    return (purge.soft ? this.#soft : this.#hard).get(purge.selector) === purge
+    return this.#tables[kindOf(purge)].get(purge.selector) === purge
   }
 
   #add(purge: Purge, gone: Purge[]): void {
-    this.#remove(this.#soft.get(purge.selector), gone)
-    if (!purge.soft) this.#remove(this.#hard.get(purge.selector), gone)
-    const table = purge.soft ? this.#soft : this.#hard
-    table.set(purge.selector, purge)
+    for (const kind of KINDS.slice(KINDS.indexOf(kindOf(purge))))
+      this.#remove(this.#tables[kind].get(purge.selector), gone)
+    this.#tables[kindOf(purge)].set(purge.selector, purge)
     this.#ordered.push(purge)
     this.#tally(purge.selector, 1)
     if (isByTag(purge.selector)) this.#lastByTag = purge.seq
@@ -147,8 +175,7 @@ export class PurgeLog {
 
   #remove(purge: Purge | undefined, gone: Purge[]): void {
     if (!purge) return
-    const table = purge.soft ? this.#soft : this.#hard
-    table.delete(purge.selector)
+    this.#tables[kindOf(purge)].delete(purge.selector)
     this.#tally(purge.selector, -1)
     gone.push(purge)
   }

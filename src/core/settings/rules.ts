@@ -10,6 +10,7 @@ import type { Settings } from './settings.ts'
 import { BINDING_PREFIX } from './values.ts'
 
 export interface Policy extends StoragePolicy, KeyPolicy, SharingPolicy {
+  invalidateOnWrite: boolean
   bypass: boolean
   bypassCookies: string[]
   bypassHeaders: string[]
@@ -67,6 +68,7 @@ function applyRule(policy: Policy, rule: Rule, disguised: boolean): Policy {
     staleIfError: rule.staleIfError ?? policy.staleIfError,
     sortQuery: rule.sortQuery ?? policy.sortQuery,
     stripSetCookie: rule.stripSetCookie ?? policy.stripSetCookie,
+    invalidateOnWrite: rule.invalidateOnWrite ?? policy.invalidateOnWrite,
     shareEvenIfPersonal: rule.shareEvenIfPersonal ?? policy.shareEvenIfPersonal,
     unknownCookiesMatter: policy.unknownCookiesMatter && !rule.bypassCookies?.length,
     ignoreQuery: [...policy.ignoreQuery, ...(rule.ignoreQuery ?? [])],
@@ -88,6 +90,7 @@ function policyFor(settings: Settings, url: URL, segments: string[]): Policy {
     stripSetCookie: false,
     sortQuery: false,
     ignoreQuery: [],
+    invalidateOnWrite: true,
     bypass: false,
     bypassCookies: [],
     bypassHeaders: [],

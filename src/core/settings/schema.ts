@@ -48,6 +48,7 @@ const rule = table({
   keyHeaders: v.optional(listOf(headerName)),
   stripSetCookie: v.optional(flag),
   shareEvenIfPersonal: v.optional(flag),
+  invalidateOnWrite: v.optional(flag),
 })
 
 const node = table({
@@ -98,6 +99,8 @@ export const settingsSchema = table({
       maxHeuristicTtl: v.optional(duration(), '1d'),
       staleIfUnreachable: v.optional(duration(), '1h'),
       originTimeout: v.optional(duration('50ms', '10m'), '90s'),
+      maxOriginFetches: v.optional(count(0, 10_000), 0),
+      originQueue: v.optional(count(0, 10_000), 100),
       honorReload: v.optional(flag, false),
       credentialHeaders: v.optional(listOf(headerName), []),
     }),

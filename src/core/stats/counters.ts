@@ -45,7 +45,13 @@ type ShieldCounter =
 type UsageCounter = 'durable_requests' | 'awake_ms' | 'rows_read' | 'rows_written'
 
 type TierCounter =
-  'origin_fetches' | 'origin_bytes' | 'origin_failures' | 'collapsed' | 'stale' | 'link_failures'
+  | 'origin_fetches'
+  | 'origin_bytes'
+  | 'origin_failures'
+  | 'origin_shed'
+  | 'collapsed'
+  | 'stale'
+  | 'link_failures'
 
 /** A name, and after a colon at most one label. */
 export type Counter = EdgeCounter | ShieldCounter | UsageCounter | TierCounter | LookupCounter

@@ -27,6 +27,8 @@ export interface OriginStats {
   fetches: number
   bytes: number
   failures: number
+  /** Fetches that `http.maxOriginFetches` held back. */
+  shed: number
   /** 1 − fetches ÷ requests. Warming can take it below zero. */
   offload: number | null
   byteOffload: number | null
@@ -74,6 +76,7 @@ function originOf(counts: Counts, totals: Traffic): OriginStats {
     fetches,
     bytes,
     failures,
+    shed: counts.origin_shed ?? 0,
     offload: ratio(totals.requests - fetches, totals.requests),
     byteOffload: ratio(totals.bytes - bytes, totals.bytes),
   }

@@ -1,13 +1,13 @@
 import { LIMITS } from '../../core/api/limits.ts'
 import type { Whereabouts } from '../../core/api/replies.ts'
 import { discard } from '../../core/body/body.ts'
-import { idOf } from '../../core/http/key.ts'
 import { NO_REQUEST_DIRECTIVES } from '../../core/http/reuse.ts'
 import { type Route, routeFor } from '../../core/settings/rules.ts'
-import { inspectCopy } from '../../core/stats/inspection.ts'
-import type { InspectedCopy } from '../../core/stats/status.ts'
+import { answersIn, type Reading, unreachableIn } from '../../core/stats/census.ts'
+import { inspectCopy, mergeInspections } from '../../core/stats/inspection.ts'
+import type { InspectedCopy, Inspection } from '../../core/stats/status.ts'
 import { backgroundRequest } from '../tier/request.ts'
-import { read } from './census.ts'
+import { readShields } from './census.ts'
 import type { Deployment } from './deployment.ts'
 import { textOf } from './input.ts'
 import { Problem, quoted } from './problem.ts'
@@ -25,14 +25,11 @@ async function edgeCopies(route: Route, { store, view }: Deployment): Promise<In
   return held ? [inspectCopy(held.copy, view.log.purgeStateOf(held.copy), Date.now())] : []
 }
 
-async function inspectNode(
-  node: string,
-  url: string,
-  deployment: Deployment,
-): Promise<Whereabouts['nodes'][number]> {
-  const target = deployment.links.shieldFor(node, idOf(url))
-  const reading = await read(deployment, target, (shield, cursor) => shield.inspect(cursor, url))
-  return 'value' in reading ? { node, ...reading.value } : { node, problem: reading.problem }
+/** A URL's slices are spread over a node's shards. */
+function joined(node: string, readings: Reading<Inspection>[]): Whereabouts['nodes'][number] {
+  const own = readings.filter(({ name }) => name.startsWith(`shield/${node}/`))
+  const [failure] = unreachableIn(own)
+  return failure ? { node, problem: failure.problem } : { node, ...mergeInspections(answersIn(own)) }
 }
 
 export async function inspect(
@@ -46,10 +43,11 @@ export async function inspect(
   const route = ownRoute(url, settings, site) ?? routeFor(settings, url.href)
   if (typeof route === 'string')
     throw new Problem(400, `${quoted(given)} is never cached: ${NO_ROUTE[route]}`)
-  const [copies, nodes] = await Promise.all([
+  const [copies, readings] = await Promise.all([
     edgeCopies(route, deployment),
-    Promise.all(settings.topology.nodes.map(({ name }) => inspectNode(name, route.url, deployment))),
+    readShields(deployment, (shield, cursor) => shield.inspect(cursor, route.url)),
   ])
+  const nodes = settings.topology.nodes.map(({ name }) => joined(name, readings))
   const bypassed = settings.bypass || route.policy.bypass
   return { url: route.url, bypassed, edge: { colo: deployment.colo, copies }, nodes }
 }

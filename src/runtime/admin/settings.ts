@@ -1,7 +1,7 @@
 import * as v from 'valibot'
 import type { SettingsReply } from '../../core/api/replies.ts'
 import { mergePatch, RUN_TIME_SETTINGS, type Table, usableOverrides } from '../../core/settings/overrides.ts'
-import { droppedProtections } from '../../core/settings/protections.ts'
+import { droppedProtections, purgesDue } from '../../core/settings/protections.ts'
 import { settingsSchema } from '../../core/settings/schema.ts'
 import { parseSettings, type Settings } from '../../core/settings/settings.ts'
 import { withDeadline } from '../../core/util/async.ts'
@@ -101,6 +101,7 @@ export async function changeSettings(patch: Table, deployment: Deployment): Prom
     throw new Problem(503, `the change is saved but not in force: ${failure}; repeating the request mends it`)
   }
   const reply = describe(env.SHOAL, change.overrides)
-  const dropped = droppedProtections(before, settingsUnder(env.SHOAL, change.overrides))
+  const after = settingsUnder(env.SHOAL, change.overrides)
+  const dropped = [...droppedProtections(before, after), ...purgesDue(before, after)]
   return { ...reply, warnings: [...new Set([...reply.warnings, ...dropped])] }
 }

@@ -27,7 +27,7 @@ async function download(
   limit: number,
   signal: AbortSignal,
 ): Promise<Uint8Array | undefined> {
-  const access = { env, route, count, timeoutMs: view.settings.http.originTimeout }
+  const access = { env, route, count, http: view.settings.http, limiters: new Map() }
   const headers = sharedHeaders(forwardedHeaders([], route.url, route.origin))
   const response = await callOrigin(access, route.url, { headers, signal })
   if (response.status !== 200) {

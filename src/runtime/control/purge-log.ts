@@ -1,5 +1,5 @@
 import { DurableObject } from 'cloudflare:workers'
-import { EDGE_LOG, FULL_LOG, PurgeLog } from '../../core/purge/log.ts'
+import { EDGE_LOG, FULL_LOG, kindOf, PurgeLog } from '../../core/purge/log.ts'
 import type { Selector } from '../../core/purge/selectors.ts'
 import { Ledger, type Tally } from '../../core/stats/ledger.ts'
 import { Checkpoints } from '../durable/checkpoints.ts'
@@ -9,6 +9,8 @@ import { type Cursor, checkProtocol, type LogUpdate, type Overrides, type PurgeL
 import type { Env } from '../rpc/env.ts'
 
 const LOG_FORMAT = 1
+/** The column `soft`. Release 0.1 reads anything but 1 as a hard purge. */
+const STORED_KINDS = { hard: 0, soft: 1, write: 2 }
 
 type Header = { format: number; floor: number; overrides: string }
 type Row = { seq: number; selector: string; soft: number; at: number }
@@ -44,15 +46,17 @@ export class PurgeLogObject extends DurableObject<Env> implements PurgeLogApi {
     selectors: Selector[],
     soft: boolean,
     reader: 'edge' | 'shield',
+    write = false,
   ): Promise<LogUpdate> {
     this.#called(cursor)
-    const draft = this.#log.draft(selectors, soft, Date.now())
+    const kind = kindOf({ soft, write })
+    const draft = this.#log.draft(selectors, kind, Date.now())
     const floor = this.#log.floor
     const gone = this.#log.absorb(draft)
     try {
       this.#database.atomically(() => {
         for (const { seq, selector, at } of draft.purges) {
-          this.#database.run('INSERT INTO purges VALUES (?, ?, ?, ?)', seq, selector, Number(soft), at)
+          this.#database.run('INSERT INTO purges VALUES (?, ?, ?, ?)', seq, selector, STORED_KINDS[kind], at)
         }
         for (const { seq } of gone) this.#database.run('DELETE FROM purges WHERE seq = ?', seq)
         if (this.#log.floor > floor) this.#database.run('UPDATE header SET floor = ?', this.#log.floor)
@@ -114,7 +118,11 @@ export class PurgeLogObject extends DurableObject<Env> implements PurgeLogApi {
     if (header.format !== LOG_FORMAT)
       throw new Error(`the purge log has format ${header.format}, from newer code`)
     const rows = database.run<Row>('SELECT * FROM purges ORDER BY seq')
-    const purges = rows.map((row) => ({ ...row, soft: row.soft === 1 }))
+    const purges = rows.map((row) => ({
+      ...row,
+      soft: row.soft === STORED_KINDS.soft,
+      ...(row.soft === STORED_KINDS.write && { write: true }),
+    }))
     this.#log.absorb({ floor: header.floor, seq: purges.at(-1)?.seq ?? header.floor, purges })
     return JSON.parse(header.overrides) as Overrides
   }

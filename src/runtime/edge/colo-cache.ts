@@ -1,4 +1,4 @@
-import { fromStream } from '../../core/body/body.ts'
+import { type Body, fromStream, toBodyInit } from '../../core/body/body.ts'
 import { COPY_FORMAT, type Copy, expiryOf, usableUntil } from '../../core/http/copy.ts'
 import { suits } from '../../core/http/reuse.ts'
 import type { Requester } from '../../core/http/sharing.ts'
@@ -44,10 +44,10 @@ export class ColoCache {
     return { vary }
   }
 
-  async put(id: number, copy: Copy, body: Uint8Array): Promise<void> {
+  async put(id: number, copy: Copy, body: Body): Promise<void> {
     const keepUntil = Math.max(usableUntil(copy), Math.max(Date.now(), expiryOf(copy)) + KEPT_STALE_MS)
     const seconds = Math.min(LONGEST_SECONDS, Math.ceil((keepUntil - Date.now()) / 1000))
-    await this.#put(cacheUrlOf(copy.url, id, copy.variant), copy, body, seconds)
+    await this.#put(cacheUrlOf(copy.url, id, copy.variant), copy, toBodyInit(body, copy.size), seconds)
     if (copy.vary.length === 0) return
     const marker: VaryMarker = { format: copy.format, key: copy.key, vary: copy.vary }
     await this.#put(cacheUrlOf(copy.url, id), marker, new Uint8Array(1), LONGEST_SECONDS)
@@ -57,7 +57,7 @@ export class ColoCache {
     await this.#use((cache) => cache.delete(cacheUrlOf(copy.url, id, copy.variant)))
   }
 
-  async #put(address: string, head: Copy | VaryMarker, body: Uint8Array, seconds: number): Promise<void> {
+  async #put(address: string, head: Copy | VaryMarker, body: BodyInit, seconds: number): Promise<void> {
     const headers = { [HEAD_HEADER]: asciiJson(head), 'cache-control': `max-age=${seconds}` }
     await this.#use((cache) => cache.put(address, new Response(body, { headers })))
   }

@@ -3,13 +3,15 @@ import { routeFor } from '../../core/settings/rules.ts'
 import { type Coordinates, homeOf } from '../../core/settings/topology.ts'
 import { mapConcurrently } from '../../core/util/async.ts'
 import type { Offer } from '../rpc/api.ts'
-import { fetchFromOrigin } from '../tier/origin.ts'
+import type { OriginAccess } from '../tier/origin.ts'
+import { fetchFromOrigin } from '../tier/origin-fetch.ts'
 import type { Fetched } from '../tier/ports.ts'
 import {
   backgroundRequest,
   type CacheRequest,
   type Context,
   discardReply,
+  type Reply,
   requesterOf,
 } from '../tier/request.ts'
 import { resumable } from '../tier/resume.ts'
@@ -58,7 +60,7 @@ export class EdgeTier {
       log: parts.view.log,
       settings: () => parts.view.settings,
       count: parts.reporter.count,
-      upstream: (cacheRequest, direct, context) => this.#fetch(cacheRequest, direct, context),
+      upstream: (request, via, context) => this.#fetch(request, via, context),
     })
   }
 
@@ -79,21 +81,27 @@ export class EdgeTier {
     })
   }
 
-  async #fetch(cacheRequest: CacheRequest, direct: boolean, context: Context): Promise<Fetched> {
-    const { view, links, notifier } = this.#parts
-    const route = routeFor(view.settings, cacheRequest.url)
+  /** Undefined if no shield answers. */
+  async fromShields(request: CacheRequest, access: OriginAccess): Promise<Reply | undefined> {
+    const { view, links } = this.#parts
+    const reply = await fetchFromShields(links, view.settings, this.home(), this.#salt, request)
+    // A shield of release 0.1 does not know the sharing rule, so its word is not taken.
+    if (reply?.kind !== 'copy' || mayShare(reply.copy, requesterOf(request)))
+      return reply && resumable(reply, request, access)
+    discardReply(reply)
+    return undefined
+  }
+
+  async #fetch(request: CacheRequest, via: 'tiers' | 'origin', context: Context): Promise<Fetched> {
+    const { view, notifier } = this.#parts
+    const route = routeFor(view.settings, request.url)
     if (typeof route === 'string') throw new Error(`a request lost its route: ${route}`)
     const access = accessTo(this.#parts, route)
-    const shielded = direct
-      ? undefined
-      : await fetchFromShields(links, view.settings, this.home(), this.#salt, cacheRequest)
-    // A shield of release 0.1 does not know the sharing rule, so its word is not taken.
-    if (shielded?.kind === 'copy' && !mayShare(shielded.copy, requesterOf(cacheRequest)))
-      discardReply(shielded)
-    else if (shielded) return { reply: resumable(shielded, cacheRequest, access), keep: true }
-    if (cacheRequest.directives.onlyIfCached) return { reply: { kind: 'absent', trail: [] }, keep: false }
+    const shielded = via === 'tiers' ? await this.fromShields(request, access) : undefined
+    if (shielded) return { reply: shielded, keep: true }
+    if (request.directives.onlyIfCached) return { reply: { kind: 'absent', trail: [] }, keep: false }
     const sentAt = Date.now()
-    const reply = await fetchFromOrigin(access, cacheRequest)
+    const { reply } = await fetchFromOrigin(access, request, context)
     if (reply.kind === 'copy') reply.copy = notifier.fetched(reply.copy, sentAt, context)
     return { reply, keep: true }
   }

@@ -12,7 +12,7 @@ import type { Env } from '../rpc/env.ts'
 import { Links } from '../rpc/links.ts'
 import { Notifier } from '../rpc/notifier.ts'
 import { View } from '../rpc/view.ts'
-import type { CacheRequest, Context } from '../tier/request.ts'
+import { type CacheRequest, type Context, keptAlive } from '../tier/request.ts'
 import { type Answer, refusal } from './answer.ts'
 import { type DataCentre, EdgeTier } from './edge-tier.ts'
 import { Exchange } from './exchange.ts'
@@ -52,6 +52,7 @@ export class Edge {
       notifier: new Notifier(links, view),
       reporter,
       memory,
+      limiters: new Map(),
     }
     const edgeTier = new EdgeTier(this.parts, dataCentre)
     this.edgeTier = edgeTier
@@ -78,7 +79,7 @@ export class Edge {
     } else if (isRead) {
       answer = await this.#read(request, route, purgesChecked, context).catch((error) => {
         console.error(`shoal: a lookup failed, so the request goes to the origin: ${messageOf(error)}`)
-        return this.#bypass(request, route, 'internal-error')
+        return this.#bypass(request, route, 'internal-error', context)
       })
     } else answer = await this.#write(request, route, context)
     const now = Date.now()
@@ -109,8 +110,8 @@ export class Edge {
     )
   }
 
-  #bypass(request: Request, route: Route, detail: string): Promise<Answer | Response> {
-    return passThrough(accessTo(this.parts, route), request, {
+  #bypass(request: Request, route: Route, detail: string, context: Context): Promise<Answer | Response> {
+    return passThrough(accessTo(this.parts, route), request, context, {
       cache: this.parts.name,
       fwd: 'bypass',
       detail,
@@ -118,7 +119,7 @@ export class Edge {
   }
 
   async #write(request: Request, route: Route, context: Context): Promise<Answer | Response> {
-    const passing = passThrough(accessTo(this.parts, route), request, {
+    const passing = passThrough(accessTo(this.parts, route), request, context, {
       cache: this.parts.name,
       fwd: 'method',
     })
@@ -139,9 +140,9 @@ export class Edge {
       request.headers.get('cache-control') ?? request.headers.get('pragma'),
     )
     const reason = bypassReason(view.settings, route, request, directives, purgesChecked)
-    if (reason) return this.#bypass(request, route, reason)
+    if (reason) return this.#bypass(request, route, reason, context)
     const writing = notifier.pendingFor(route.url)
-    if (writing !== undefined) await writing
+    if (writing !== undefined) await keptAlive(context, writing)
     const shared = new SharedHeaders(request, route)
     const key = keyOf(route.url, route.policy, shared)
     const id = key === route.url ? route.id : idOf(key)
@@ -168,11 +169,9 @@ export class Edge {
       seq: view.log.seq,
       purgesChecked,
     }
-    const answer = await new Lookup(this.parts, this.edgeTier.tier, request, route, context).answer(
-      cacheRequest,
-    )
+    const answer = await new Lookup(this.parts, this.edgeTier, request, route, context).answer(cacheRequest)
     if (answer) return answer
-    const own = await this.#bypass(request, route, 'not-cacheable')
+    const own = await this.#bypass(request, route, 'not-cacheable', context)
     if (own instanceof Response || own.head.status !== 200) return own
     // An origin that ignores ranges must not make a video play only the first time.
     return { ...own, ...(await fit(request, entityOf(own.head, own.body), Date.now())) }

@@ -1,10 +1,11 @@
-import { sleep, within } from '../../core/util/async.ts'
+import { sleep } from '../../core/util/async.ts'
+import { Latch } from '../../core/util/latch.ts'
 import type { EdgeReport, Offer } from '../rpc/api.ts'
 import { Outbox } from '../rpc/batches.ts'
 import type { Links } from '../rpc/links.ts'
 import type { Notifier } from '../rpc/notifier.ts'
 import type { View } from '../rpc/view.ts'
-import type { Context } from '../tier/request.ts'
+import { type Context, keptAlive } from '../tier/request.ts'
 import type { Reporter } from './reporter.ts'
 
 /** Background work lasts 30 s past a reply, and the exchange itself needs some of that. */
@@ -31,7 +32,7 @@ export class Exchange {
   readonly #offeredUpTo = new Map<string, number>()
   #route: { node: string; shard: number; attempts: number } | undefined
   #turn: number | undefined
-  #running: { done: Promise<void>; since: number } | undefined
+  #running: { done: Latch; since: number } | undefined
   #startedAt = 0
   #plannedFor = 0
   #failed = false
@@ -50,7 +51,7 @@ export class Exchange {
     const arrivedAt = Date.now()
     // An exchange that was already under way may have begun too long before this request.
     for (let round = 0; round < 2 && !this.isCurrent(arrivedAt); round++) {
-      await within(this.#failed ? OUTAGE_PATIENCE_MS : this.#longest(), this.#join(context))
+      await keptAlive(context, this.#join(context).wait(this.#failed ? OUTAGE_PATIENCE_MS : this.#longest()))
       if (this.#failed) break
     }
     return this.isCurrent(arrivedAt)
@@ -66,24 +67,27 @@ export class Exchange {
 
   async now(context: Context): Promise<void> {
     // One that is under way took its report before the latest requests were counted.
-    if (this.#running) await within(this.#longest(), this.#running.done)
-    await within(this.#longest(), this.#join(context))
+    if (this.#running) await this.#running.done.wait(this.#longest())
+    await this.#join(context).wait(this.#longest())
   }
 
   #longest(): number {
     return 2.5 * this.#parts.view.settings.shield.timeout
   }
 
-  #join(context: Context): Promise<void> {
+  #join(context: Context): Latch {
     const now = Date.now()
     // The request that began it may have been ended by the runtime.
     if (this.#running && now - this.#running.since < this.#longest()) return this.#running.done
     this.#startedAt = now
-    const done = this.#run(context).finally(() => {
-      if (this.#running?.done === done) this.#running = undefined
-    })
+    const done = new Latch()
     this.#running = { done, since: now }
-    context.waitUntil(done)
+    context.waitUntil(
+      this.#run(context).finally(() => {
+        if (this.#running?.done === done) this.#running = undefined
+        done.set(true)
+      }),
+    )
     return done
   }
 

@@ -17,7 +17,9 @@ export function invalidate(
   if (!outdated) return
   const urls = outdated.urls.flatMap((url) => {
     const route = routeFor(view.settings, url)
-    return typeof route === 'string' ? [] : [{ url: route.url, certain: memory.has(idOf(route.url)) }]
+    return typeof route === 'string' || !route.policy.invalidateOnWrite
+      ? []
+      : [{ url: route.url, certain: memory.has(idOf(route.url)) }]
   })
   const { host } = new URL(request.url)
   notifier.outdate(

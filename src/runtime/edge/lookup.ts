@@ -10,32 +10,32 @@ import {
   resolveRange,
 } from '../../core/http/range.ts'
 import { redirectsToItself, withIgnoredParameters } from '../../core/http/redirect.ts'
+import { mayRefuseOurForm } from '../../core/http/status.ts'
 import { passesIfRange } from '../../core/http/validation.ts'
 import { ALLOWANCES } from '../../core/settings/allowances.ts'
 import type { Route } from '../../core/settings/rules.ts'
 import { NO_BYTES } from '../../core/util/bytes.ts'
-import { hasCredentials, mayRefuseOurForm } from '../tier/marks.ts'
 import {
   type CacheRequest,
   type Context,
   type CopyReply,
   discardReply,
   idFor,
+  type PrivateReply,
+  partOf,
   type Reply,
 } from '../tier/request.ts'
 import { ChangedError, fetchPart } from '../tier/resume.ts'
-import type { Tier } from '../tier/tier.ts'
 import { type Answer, originFailure, refusal } from './answer.ts'
+import type { EdgeTier } from './edge-tier.ts'
 import { accessTo, type Parts } from './parts.ts'
 import { hasLostBytes } from './raw-headers.ts'
 import { sourceOfReply } from './reporter.ts'
 import { type Entity, entityOf, fit } from './respond.ts'
 import { slicedEntity, sliceRequest } from './slices.ts'
 
-type PrivateReply = Extract<Reply, { kind: 'private' }>
-
 /** The client's range, or as much of it as there is, out of a 206 for a range that covers it. */
-function partOf(request: Request, spec: RangeSpec | undefined, reply: PrivateReply): Answer | undefined {
+function rangeOf(request: Request, spec: RangeSpec | undefined, reply: PrivateReply): Answer | undefined {
   const { head, trail } = reply
   const sent = parseContentRange(headerOf(head.headers, 'content-range'))
   const wanted = sent && spec && resolveRange(spec, sent.total)
@@ -50,14 +50,14 @@ function partOf(request: Request, spec: RangeSpec | undefined, reply: PrivateRep
 /** One GET or HEAD that the memory tier could not answer. */
 export class Lookup {
   readonly #parts: Parts
-  readonly #tier: Tier
+  readonly #edge: EdgeTier
   readonly #request: Request
   readonly #route: Route
   readonly #context: Context
 
-  constructor(parts: Parts, tier: Tier, request: Request, route: Route, context: Context) {
+  constructor(parts: Parts, edge: EdgeTier, request: Request, route: Route, context: Context) {
     this.#parts = parts
-    this.#tier = tier
+    this.#edge = edge
     this.#request = request
     this.#route = route
     this.#context = context
@@ -71,19 +71,22 @@ export class Lookup {
     const isRespelt = url !== whole.url
     // For a reply that will not be stored, the origin can save itself the body.
     const isConditional = headers.has('if-none-match') || headers.has('if-modified-since')
-    const differs = isRespelt || first.headOnly || (isConditional && hasCredentials(whole))
-    if (hasLostBytes(whole.headers) || (differs && this.#tier.isKnownUncacheable(first))) return undefined
+    const differs = isRespelt || first.headOnly || (isConditional && whole.identity !== 'anonymous')
+    if (hasLostBytes(whole.headers) || (differs && this.#edge.tier.isKnownUncacheable(first)))
+      return undefined
     let reply = await this.#serve(first)
     if (!spec && reply.kind === 'pass' && reply.mark === 'sliced') {
       reply = await this.#serve(sliceRequest(whole, 0, this.#parts.view.settings.http.sliceSize, true))
     }
-    if (reply.kind === 'failure') return originFailure(reply.timedOut, reply.trail)
+    if (reply.kind === 'failure') return originFailure(reply, reply.trail)
     if (reply.kind === 'absent') return refusal(504, 'No stored reply suits this request.', reply.trail)
     if (reply.kind !== 'copy' && reply.kind !== 'private') return undefined
     const head = reply.kind === 'copy' ? reply.copy : reply.head
     const { policy } = this.#route
     const isWidened = first.cover !== undefined && headerOf(first.cover, 'range') !== headers.get('range')
-    const isRefused = mayRefuseOurForm(head.status) && (isRespelt || (isWidened && reply.kind === 'private'))
+    const isRefused = isRespelt
+      ? mayRefuseOurForm(head.status) || (head.status === 404 && policy.sortQuery)
+      : mayRefuseOurForm(head.status) && isWidened && reply.kind === 'private'
     if (isRefused || (isRespelt && redirectsToItself(head, url, policy))) {
       discardReply(reply)
       return undefined
@@ -103,12 +106,16 @@ export class Lookup {
   }
 
   async #serve(cacheRequest: CacheRequest): Promise<Reply> {
-    const { reporter, memory } = this.#parts
-    if (cacheRequest.slice) memory.reference(cacheRequest.id, Date.now())
-    const reply = await this.#tier.serve(cacheRequest, this.#context)
+    const { reporter } = this.#parts
+    const reply = await this.#edge.tier.serve(cacheRequest, this.#context)
     const [first] = reply.trail
     if (reply.kind === 'copy' && reply.trail.length === 1 && (!first?.fwd || first.collapsed)) {
-      reporter.hit(idFor(reply.copy, cacheRequest), reply.copy.size ?? 0, cacheRequest.url)
+      reporter.hit(
+        idFor(reply.copy, cacheRequest),
+        reply.copy.size ?? 0,
+        cacheRequest.url,
+        reply.copy.slice && partOf(cacheRequest),
+      )
     }
     return reply
   }
@@ -127,26 +134,37 @@ export class Lookup {
     const { head, body, trail } = reply
     this.#parts.reporter.count(`not_stored:${reply.refusal}`)
     if (head.status !== 206) {
-      return { ...(await fit(this.#request, entityOf(head, body), Date.now())), source: 'origin', trail }
+      return {
+        ...(await fit(this.#request, entityOf(head, body), Date.now())),
+        raw: reply.raw,
+        source: 'origin',
+        trail,
+      }
     }
-    const part = partOf(this.#request, spec, reply)
+    const part = rangeOf(this.#request, spec, reply)
     if (!part) discard(body)
     return part
   }
 
   #sliced(cacheRequest: CacheRequest, first: Parameters<typeof slicedEntity>[1]): Entity {
     const { view, notifier } = this.#parts
+    const access = accessTo(this.#parts, this.#route)
+    const { url } = cacheRequest
     return slicedEntity(cacheRequest, first, {
       size: view.settings.http.sliceSize,
-      allowance: ALLOWANCES[view.settings.plan].slices,
+      allowance: ALLOWANCES[view.settings.plan],
       serve: (slice) => this.#serve(slice),
-      fromOrigin: (span) =>
-        fetchPart(accessTo(this.#parts, this.#route), cacheRequest, first.copy, span).catch((error) => {
+      fromShields: (slice) => this.#edge.fromShields(slice, access),
+      fromOrigin: async (span, isDisputed) => {
+        const { body, attempts } = await fetchPart(access, cacheRequest, first.copy, span).catch((error) => {
           // The client's next attempt must not begin with the same outdated slice.
-          if (error instanceof ChangedError)
-            notifier.outdate([{ url: cacheRequest.url, certain: true }], [], this.#context)
+          if (error instanceof ChangedError) notifier.outdate([{ url, certain: true }], [], this.#context)
           throw error
-        }),
+        })
+        // The origin gave another version, and then this one again.
+        if (isDisputed || attempts > 1) notifier.stopSlicing(url, this.#context)
+        return body
+      },
     })
   }
 }

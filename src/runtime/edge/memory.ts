@@ -54,19 +54,22 @@ export class Memory {
   }
 
   wants(id: number, copy: Copy): boolean {
+    // A paused download would keep its slice alive long after the memory tier had evicted it.
+    if (copy.slice) return false
     if (this.#policy.capacity === 0 || copy.size === undefined || copy.size > LARGEST_BODY) return false
     return this.#placement.wouldAdmit(id, copy.size + 2 * overheadOf(copy), Date.now())
   }
 
   /** Whether or not the copy is admitted, the one that it replaces goes. */
-  put(id: number, copy: Copy, body: Uint8Array): void {
+  put(id: number, copy: Copy, body: Uint8Array | undefined): void {
     const isSibling = (other: Copy): boolean =>
       other.key === copy.key && other.variant !== copy.variant && other.vary.join() === copy.vary.join()
     const staying = (this.#entries.get(id) ?? [])
       .filter((entry) => isSibling(entry.copy))
       .slice(1 - MAX_VARIANTS)
-    const entries = [...staying, { copy, body }]
-    const evicted = this.wants(id, copy) ? this.#placement.admit(id, sizeOf(entries), Date.now()) : undefined
+    const entries = body ? [...staying, { copy, body }] : staying
+    const evicted =
+      body && this.wants(id, copy) ? this.#placement.admit(id, sizeOf(entries), Date.now()) : undefined
     for (const victim of evicted ?? []) this.#entries.delete(victim.id)
     this.#set(id, evicted ? entries : staying)
   }

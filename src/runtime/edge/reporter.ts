@@ -61,8 +61,8 @@ export class Reporter {
   }
 
   /** A request that no shield saw. */
-  hit(id: number, size: number, url: string): void {
-    this.#hits.add(id, 1, size)
+  hit(id: number, size: number, url: string, part?: number): void {
+    this.#hits.add(id, 1, size, part)
     if (this.#urls.size < REMEMBERED_URLS && url.length <= LONGEST_NAMED_URL) this.#urls.set(id, url)
   }
 

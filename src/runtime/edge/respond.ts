@@ -12,7 +12,12 @@ import { type Head, hasBody } from '../../core/http/copy.ts'
 import { type HeaderList, headerOf, withHeader } from '../../core/http/headers.ts'
 import { formatContentRange, parseRange, resolveRange, type Span } from '../../core/http/range.ts'
 import { withoutLongTags } from '../../core/http/tags.ts'
-import { isNotModified, notModifiedHeaders, passesIfRange } from '../../core/http/validation.ts'
+import {
+  isNotModified,
+  notModifiedHeaders,
+  passesIfRange,
+  strongValidator,
+} from '../../core/http/validation.ts'
 import { NO_BYTES } from '../../core/util/bytes.ts'
 import { MiB } from '../../core/util/units.ts'
 import { toHeaders } from './raw-headers.ts'
@@ -69,7 +74,12 @@ export function readableBy(request: Request, entity: Entity): Entity {
 
 function fitRange(request: Request, entity: Entity, now: number): Fitted {
   const { head } = entity
-  const spec = head.status === 200 ? parseRange(request.headers.get('range')) : undefined
+  // A server that compresses as it sends gives no range of the result, and drops Accept-Ranges to say so.
+  const takesRanges =
+    headerOf(head.headers, 'content-encoding') === undefined ||
+    headerOf(head.headers, 'accept-ranges') === 'bytes' ||
+    strongValidator(head.headers, now) !== undefined
+  const spec = head.status === 200 && takesRanges ? parseRange(request.headers.get('range')) : undefined
   if (!spec || head.size === undefined || !passesIfRange(request.headers, head.headers, now)) {
     return { head, body: entity.open() }
   }

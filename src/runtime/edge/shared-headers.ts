@@ -38,8 +38,7 @@ export class SharedHeaders implements Requester {
     return headerOf(this.list, name) ?? null
   }
 
-  /** A range is one of the plain bytes, as browsers ask for it, since part of a gzip stream cannot be read. */
   #coding(): OfferedCoding {
-    return this.#client.headers.has('range') ? 'identity' : codingFor(acceptEncodingOf(this.#client))
+    return codingFor(acceptEncodingOf(this.#client))
   }
 }

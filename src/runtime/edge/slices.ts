@@ -10,14 +10,15 @@ import type { Entity } from './respond.ts'
 
 export interface SliceSupply {
   size: number
-  /** Slices that one request may look up. The rest of a longer reply comes straight from the origin. */
-  allowance: number
+  /** Slices that one request may look up here, and then at the shields. The rest comes from the origin. */
+  allowance: { slices: number; shieldSlices: number }
   serve(request: CacheRequest): Promise<Reply>
-  /** Rejects if the origin no longer has the version that is being sent. */
-  fromOrigin(span: Span): Promise<Body>
+  fromShields(request: CacheRequest): Promise<Reply | undefined>
+  /** Rejects if the origin no longer has the version that is being sent. `isDisputed`: it just gave another. */
+  fromOrigin(span: Span, isDisputed: boolean): Promise<Body>
 }
 
-/** The ask for the slice that holds a byte. */
+/** The request for the slice that holds a byte. */
 export function sliceRequest(
   request: CacheRequest,
   offset: number,
@@ -26,7 +27,8 @@ export function sliceRequest(
 ): CacheRequest {
   const start = offset - (offset % size)
   const key = sliceKeyOf(request.key, start, size)
-  const headers = withHeader(request.headers, 'accept-encoding', 'identity')
+  // Slices that are to be joined must be plain.
+  const headers = only ? withHeader(request.headers, 'accept-encoding', 'identity') : request.headers
   return {
     ...request,
     headers,
@@ -56,22 +58,20 @@ function partOf({ copy, body }: Held, span: Span): { body: Body; end: number } {
   return { body: cut(body, { start: span.start - base, end: end - base }), end }
 }
 
-async function nextPart(
-  request: CacheRequest,
+async function nextSlice(
+  wanted: CacheRequest,
   first: Copy,
-  span: Span,
-  supply: SliceSupply,
-): Promise<Held | undefined> {
-  const wanted = sliceRequest(request, span.start, supply.size, true)
+  serve: SliceSupply['fromShields'],
+): Promise<Held | 'missing' | 'disputed'> {
   // A stored slice may be of an older version than the first, so the origin gets the last word.
-  for (const directives of [request.directives, { maxAge: 0 }]) {
-    const reply = await supply.serve({ ...wanted, directives })
-    if (reply.kind === 'copy' && reply.body && isSameVersion(first, reply.copy))
+  for (const directives of [wanted.directives, { maxAge: 0 }]) {
+    const reply = await serve({ ...wanted, directives })
+    if (reply?.kind === 'copy' && reply.body && isSameVersion(first, reply.copy))
       return { ...reply, body: reply.body }
-    discardReply(reply)
-    if (reply.kind !== 'copy') break
+    if (reply) discardReply(reply)
+    if (reply?.kind !== 'copy' || reply.copy.status !== 200) return 'missing'
   }
-  return undefined
+  return 'disputed'
 }
 
 function joined(request: CacheRequest, first: Held, span: Span, supply: SliceSupply): BodyStream {
@@ -81,14 +81,19 @@ function joined(request: CacheRequest, first: Held, span: Span, supply: SliceSup
   const opening = startsInFirst ? partOf(first, span) : undefined
   let source = opening && streamOf(opening.body)
   let next = opening?.end ?? span.start
-  let left = supply.allowance
+  let used = 0
   let cancelled = false
   const advance = async (): Promise<BodyStream> => {
+    const { slices, shieldSlices } = supply.allowance
     const rest = { start: next, end: span.end }
-    const held = --left > 0 ? await nextPart(request, first.copy, rest, supply) : undefined
-    const part = held && partOf(held, rest)
+    const serve = ++used < slices ? supply.serve : supply.fromShields
+    const held =
+      used < slices + shieldSlices
+        ? await nextSlice(sliceRequest(request, next, supply.size, true), first.copy, serve)
+        : 'missing'
+    const part = typeof held === 'string' ? undefined : partOf(held, rest)
     next = part?.end ?? span.end
-    return streamOf(part?.body ?? (await supply.fromOrigin(rest)))
+    return streamOf(part?.body ?? (await supply.fromOrigin(rest, held === 'disputed')))
   }
   return {
     async read() {

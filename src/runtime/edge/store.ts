@@ -1,10 +1,12 @@
-import { discard } from '../../core/body/body.ts'
+import { discard, SMALL_BODY_BYTES, streamOf } from '../../core/body/body.ts'
+import { ISOLATE_BUDGET } from '../../core/body/budget.ts'
 import type { Copy } from '../../core/http/copy.ts'
 import { idOf } from '../../core/http/key.ts'
 import { NO_REQUEST_DIRECTIVES, useOf } from '../../core/http/reuse.ts'
 import type { Requester } from '../../core/http/sharing.ts'
 import type { PurgeLog } from '../../core/purge/log.ts'
 import { ignore } from '../../core/util/async.ts'
+import { concat } from '../../core/util/bytes.ts'
 import type { Found, Held, Store } from '../tier/ports.ts'
 import { type CacheRequest, idFor, requesterOf } from '../tier/request.ts'
 import { ColoCache } from './colo-cache.ts'
@@ -33,10 +35,13 @@ export class EdgeStore implements Store {
     return true
   }
 
-  put(request: CacheRequest, copy: Copy, body: Uint8Array): Promise<void> {
+  put(request: CacheRequest, copy: Copy, chunks: Uint8Array[]): Promise<void> {
     const id = idFor(copy, request)
-    this.#memory.put(id, copy, body)
-    return this.#cache.put(id, copy, body)
+    const isSmall = (copy.size ?? 0) <= SMALL_BODY_BYTES
+    const bytes = isSmall || this.#memory.wants(id, copy) ? concat(chunks) : undefined
+    // Without the bytes, this still removes the copy that is replaced.
+    this.#memory.put(id, copy, bytes)
+    return this.#cache.put(id, copy, bytes ?? streamOf(chunks))
   }
 
   remove(copy: Copy): Promise<void> {
@@ -66,8 +71,11 @@ export class EdgeStore implements Store {
   }
 
   async #promote(id: number, { copy, body }: Held): Promise<Held | undefined> {
+    const owner = Symbol()
+    if (!ISOLATE_BUDGET.claim(owner, copy.size ?? 0, Date.now())) return { copy, body }
     const stream = body instanceof Uint8Array ? body : body.native
     const bytes = await new Response(stream).bytes().catch(ignore)
+    ISOLATE_BUDGET.release(owner)
     if (!bytes || bytes.length !== copy.size) return undefined
     this.#memory.put(id, copy, bytes)
     return { copy, body: bytes }

@@ -67,6 +67,8 @@ export interface Notices {
   outdated: { url: string; certain: boolean }[]
   /** Purges that need no check. */
   selectors: Selector[]
+  /** URLs whose parts could not be joined, because the origin's servers disagree on their validator. */
+  unsliceable?: string[]
 }
 
 /** The one problem in warming that lies with the shield, so that another shield may still take the object. */
@@ -95,6 +97,8 @@ export interface ShieldApi {
   /** Carries out the orders of a push round. */
   obey(cursor: Cursor, orders: Order[]): Promise<{ objects: number; bytes: number }>
   export(cursor: Cursor, id: number): Promise<{ copy: Copy; body: Uint8Array }[]>
+  /** A slice of a download that another shard of this node is fetching. */
+  keepSlice(cursor: Cursor, copy: Copy, body: Uint8Array): Promise<void>
   warm(cursor: Cursor, urls: string[]): Promise<Warmed[]>
   status(cursor: Cursor): Promise<ShieldStatus>
   /** `url` is normalised. */
@@ -110,7 +114,13 @@ export interface DirectoryApi {
 export interface PurgeLogApi {
   read(cursor: Cursor, reader: 'edge' | 'shield'): Promise<LogUpdate>
   /** Returns once the purges are durable. */
-  append(cursor: Cursor, selectors: Selector[], soft: boolean, reader: 'edge' | 'shield'): Promise<LogUpdate>
+  append(
+    cursor: Cursor,
+    selectors: Selector[],
+    soft: boolean,
+    reader: 'edge' | 'shield',
+    write?: boolean,
+  ): Promise<LogUpdate>
   /** Carries run-time settings to every edge, along with the purges. An older version is ignored. */
   announce(cursor: Cursor, overrides: Overrides): Promise<void>
   status(cursor: Cursor): Promise<{ tally: Tally; purges: number; seq: number }>

@@ -56,10 +56,11 @@ export class DemandBatch {
     return this.#demands.size === 0
   }
 
-  add(id: number, count: number, size: number): void {
+  add(id: number, count: number, size: number, part?: number): void {
     const demand = this.#demands.get(id)
     if (demand) demand.count += count
-    else if (this.#demands.size < MAX_DEMANDS) this.#demands.set(id, { id, count, size })
+    else if (this.#demands.size < MAX_DEMANDS)
+      this.#demands.set(id, { id, count, size, ...(part && { part }) })
   }
 
   countOf(id: number): number {

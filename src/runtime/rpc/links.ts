@@ -5,7 +5,7 @@ import type { Count } from '../../core/stats/counters.ts'
 import { withDeadline } from '../../core/util/async.ts'
 import { Breakers } from '../../core/util/breaker.ts'
 import { messageOf } from '../../core/util/errors.ts'
-import type { CacheRequest, Reply } from '../tier/request.ts'
+import { type CacheRequest, partOf, type Reply } from '../tier/request.ts'
 import { decodeReply, encodeRequest } from '../tier/wire.ts'
 import type { Cursor, DirectoryApi, PurgeLogApi, ShieldApi } from './api.ts'
 import type { Env } from './env.ts'
@@ -59,8 +59,8 @@ export class Links {
     return target(this.#env.SHOAL_SHIELD, `shield/${node}/${shard}`, locationHint)
   }
 
-  shieldFor(node: string, id: number): Target<ShieldApi> {
-    return this.shield(node, shardOf(id, this.#view.settings.topology.shards))
+  shieldFor(node: string, id: number, part?: number): Target<ShieldApi> {
+    return this.shield(node, shardOf(id, this.#view.settings.topology.shards, part))
   }
 
   directory(cluster: string, shard: number): Target<DirectoryApi> {
@@ -102,14 +102,19 @@ export class Links {
     }
   }
 
-  async fetch(node: string, request: CacheRequest): Promise<Reply | undefined> {
+  /** From the shard that the object or slice belongs to, unless `part` names another slice's. */
+  async fetch(node: string, request: CacheRequest, part = partOf(request)): Promise<Reply | undefined> {
     const { shield, http } = this.#view.settings
     const send: Call<ShieldApi, Reply> = async (stub, cursor) => {
       const sending = stub.fetch('https://shield/', { method: 'POST', body: encodeRequest(cursor, request) })
       return decodeReply(await withDeadline(shield.timeout, 'the shield', sending), shield.timeout)
     }
     return (
-      await this.attempt(this.shieldFor(node, request.id), send, http.originTimeout + FETCH_ALLOWANCE_MS)
+      await this.attempt(
+        this.shieldFor(node, request.id, part),
+        send,
+        http.originTimeout + FETCH_ALLOWANCE_MS,
+      )
     )?.value
   }
 

@@ -2,8 +2,8 @@ import { type Copy, usableUntil } from '../../core/http/copy.ts'
 import { addressOf, idOf, shardOf } from '../../core/http/key.ts'
 import { type Registration, registrationOf } from '../../core/purge/registry.ts'
 import { byAddress, type Selector } from '../../core/purge/selectors.ts'
-import { within } from '../../core/util/async.ts'
 import { BoundedMap } from '../../core/util/bounded-map.ts'
+import { Latch } from '../../core/util/latch.ts'
 import type { Context } from '../tier/request.ts'
 import type { Notices } from './api.ts'
 import type { Links } from './links.ts'
@@ -18,7 +18,8 @@ class Batch {
   readonly fetched = new BoundedMap<string, Registration>(MAX_WAITING)
   readonly outdated = new BoundedMap<string, boolean>(MAX_WAITING)
   readonly selectors = new BoundedMap<Selector, true>(MAX_WAITING)
-  sending: { done: Promise<void>; since: number } | undefined
+  readonly unsliceable = new Set<string>()
+  sending: { done: Latch; since: number } | undefined
 
   get isEmpty(): boolean {
     return this.fetched.size + this.outdated.size + this.selectors.size === 0
@@ -35,6 +36,7 @@ class Batch {
     for (const [url, registration] of this.fetched) of(url).fetched.push(registration)
     for (const [url, certain] of this.outdated) of(url).outdated.push({ url, certain })
     for (const selector of this.selectors.keys()) of(undefined).selectors.push(selector)
+    for (const url of this.unsliceable) of(url).unsliceable = [...(of(url).unsliceable ?? []), url]
     return notices
   }
 }
@@ -69,12 +71,17 @@ export class Notifier {
     this.send(context)
   }
 
+  /** Also outdates the slices that are stored, so that no reply begins with them. */
+  stopSlicing(url: string, context: Context): void {
+    this.#collecting.unsliceable.add(url)
+    this.outdate([{ url, certain: true }], [], context)
+  }
+
   /** Settles when this isolate's changes to the URL are in its view, so that a writer reads its own write. */
   pendingFor(url: string): Promise<unknown> | undefined {
     for (const batch of [this.#collecting, this.#travelling]) {
       const concerns = batch.sending && (batch.selectors.size > 0 || batch.outdated.has(url))
-      if (concerns)
-        return within(2 * this.#view.settings.shield.timeout, batch.sending?.done ?? Promise.resolve())
+      if (concerns) return batch.sending?.done.wait(2 * this.#view.settings.shield.timeout)
     }
     return undefined
   }
@@ -85,15 +92,17 @@ export class Notifier {
     const patience = 2 * this.#view.settings.shield.timeout
     // The request that was to send it may have been ended by the runtime.
     if (batch.isEmpty || (batch.sending && Date.now() - batch.sending.since < 2 * patience)) return
-    const done = within(patience, this.#travelling.sending?.done ?? Promise.resolve()).then(async () => {
+    const done = new Latch()
+    const sending = Promise.resolve(this.#travelling.sending?.done.wait(patience)).then(async () => {
       if (this.#collecting === batch) this.#collecting = new Batch()
       this.#travelling = batch
       const shards = batch.byShard(this.#view.settings.topology.shards)
       await Promise.all([...shards].map(([shard, notices]) => this.#deliver(shard, notices, batch)))
       batch.sending = undefined
+      done.set(true)
     })
     batch.sending = { done, since: Date.now() }
-    context.waitUntil(done)
+    context.waitUntil(sending)
   }
 
   #register(copy: Copy, sentAt: number, context: Context): void {
@@ -118,7 +127,7 @@ export class Notifier {
     const selectors = [...notices.selectors, ...notices.outdated.map(({ url }) => byAddress(addressOf(url)))]
     if (selectors.length === 0) return
     const logged = await this.#links.attempt(this.#links.purgeLog(), (stub, cursor) =>
-      stub.append(cursor, selectors, false, 'edge'),
+      stub.append(cursor, selectors, false, 'edge', true),
     )
     if (logged) this.#view.absorb(logged.value, askedAt)
     else for (const selector of selectors) this.#collecting.selectors.set(selector, true)

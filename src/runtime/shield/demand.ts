@@ -39,7 +39,7 @@ export class DemandRelay {
   sort(demands: Demand[]): Demand[] {
     const { node, shard, view } = this.#parts
     return demands.filter((demand) => {
-      const owner = shardOf(demand.id, view.settings.topology.shards)
+      const owner = shardOf(demand.id, view.settings.topology.shards, demand.part)
       if (owner !== shard) this.#add(node, owner, 'reader', demand)
       return owner === shard
     })

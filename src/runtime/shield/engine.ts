@@ -20,10 +20,12 @@ import { View } from '../rpc/view.ts'
 import { type CacheRequest, type Context, idFor, type Reply } from '../tier/request.ts'
 import { Tier } from '../tier/tier.ts'
 import { DemandRelay } from './demand.ts'
+import { ShieldOverflow } from './overflow.ts'
 import type { Parts } from './parts.ts'
 import { Pushes, type SavedPushes } from './pushes.ts'
 import { Readings, type SavedReadings } from './readings.ts'
 import { Registrar } from './registrar.ts'
+import { type SavedSlicing, Slicing } from './slicing.ts'
 import { type SavedStore, ShieldStore } from './store.ts'
 import { fetchUpstream } from './upstream.ts'
 
@@ -35,6 +37,7 @@ interface Saved {
   inbox: SavedInbox
   pushes: SavedPushes
   readings: SavedReadings
+  slicing?: SavedSlicing
 }
 
 const COUNTED_AS = { home: 'reader', parent: 'child', peer: 'peer', redirected: 'peer' } as const
@@ -54,6 +57,7 @@ export class Engine {
   readonly pushes: Pushes
   readonly readings: Readings
   readonly registrar: Registrar
+  readonly slicing: Slicing
   readonly #checkpoints: Checkpoints
   readonly #context: Context
   readonly #tier: Tier
@@ -67,6 +71,7 @@ export class Engine {
     this.parts = this.#wake(state, env, saved)
     const { cooperator, store, view } = this.parts
     const cooperate = flusherOf(cooperator, () => this.upkeep.changed())
+    this.slicing = new Slicing(this.parts, saved?.slicing)
     this.#tier = this.#createTier()
     this.inbox = new Inbox(saved?.inbox)
     this.relay = new DemandRelay(this.parts)
@@ -98,6 +103,8 @@ export class Engine {
     }
     if (!request.background) store.placement.reference(request.id, Date.now(), COUNTED_AS[request.role])
     count(`asks:${request.role}`)
+    if (request.slice && this.slicing.isStopped(request.url))
+      return { kind: 'pass', mark: 'direct', trail: [] }
     const reply = await this.#tier.serve(request, this.#context)
     this.upkeep.changed()
     if (reply.kind !== 'copy') return reply
@@ -155,7 +162,7 @@ export class Engine {
       count,
     }
     const cooperator = createCooperator(node, view.settings, ports, store.slots, saved?.cooperator)
-    return { node, shard, env, view, links, follower, store, cooperator, count }
+    return { node, shard, env, view, links, follower, store, cooperator, count, limiters: new Map() }
   }
 
   #createTier(): Tier {
@@ -163,12 +170,19 @@ export class Engine {
     return new Tier({
       name: shieldName(node),
       isEdge: false,
-      store,
+      store: {
+        find: (request) =>
+          store.find(request, this.slicing.isStopped(request.url) ? undefined : view.settings.http),
+        wants: (request, copy) => store.wants(request, copy),
+        put: (request, copy, body) => store.put(request, copy, body),
+        remove: (copy) => store.remove(copy),
+      },
       log: view.log,
       settings: () => view.settings,
       count,
-      upstream: (request, direct) =>
-        fetchUpstream(this.parts, request, direct, (copy, sentAt) => this.registrar.fetched(copy, sentAt)),
+      upstream: (request, via, context) => fetchUpstream(this, request, via, context),
+      overflow: new ShieldOverflow(this.database),
+      putSlice: (copy, body) => this.slicing.put(copy, body),
       // Two shields that take each other for the parent would otherwise wait for each other.
       laneOf: (request) => (request.role === 'parent' && cooperator.parentOf(request.id) ? 'parent' : ''),
       collapsed: (request) => {
@@ -193,6 +207,7 @@ export class Engine {
       inbox: this.inbox.save(),
       pushes: this.pushes.save(),
       readings: this.readings.save(),
+      slicing: this.slicing.save(),
     }
   }
 }

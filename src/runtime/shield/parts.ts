@@ -4,6 +4,7 @@ import type { Follower } from '../durable/follower.ts'
 import type { Env } from '../rpc/env.ts'
 import type { Links } from '../rpc/links.ts'
 import type { View } from '../rpc/view.ts'
+import type { Limiter } from '../tier/limiter.ts'
 import type { ShieldStore } from './store.ts'
 
 /** What every job of a shield works with. */
@@ -17,4 +18,5 @@ export interface Parts {
   store: ShieldStore
   cooperator: Cooperator
   count: Count
+  limiters: Map<string, Limiter>
 }

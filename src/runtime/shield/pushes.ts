@@ -144,10 +144,10 @@ export class Pushes {
   }
 
   async #pull({ id, from, size, expected, reason }: Extract<Order, { kind: 'pull' }>): Promise<number> {
-    const { store, links, count } = this.#parts
+    const { store, links, shard, count } = this.#parts
     if (this.#pulling.has(id) || !store.placement.wouldAdmit(id, size, Date.now(), expected)) return 0
     this.#pulling.add(id)
-    const sent = await links.attempt(links.shieldFor(from, id), (stub, cursor) => stub.export(cursor, id))
+    const sent = await links.attempt(links.shield(from, shard), (stub, cursor) => stub.export(cursor, id))
     this.#pulling.delete(id)
     const isNewer = (copy: Copy): boolean =>
       !store
@@ -155,7 +155,7 @@ export class Pushes {
         .some((own) => own.variant === copy.variant && own.bornAt >= copy.bornAt && this.#isFresh(own))
     let bytes = 0
     for (const { copy, body } of sent?.value ?? []) {
-      if (this.#isFresh(copy) && isNewer(copy) && store.keep(id, copy, body, expected))
+      if (this.#isFresh(copy) && isNewer(copy) && store.keep(id, copy, [body], expected))
         bytes += body.length || 1
     }
     if (bytes === 0) return 0

@@ -1,5 +1,5 @@
 import type { Copy } from '../../core/http/copy.ts'
-import { addressOf, idOf, urlIdOf } from '../../core/http/key.ts'
+import { addressOf, idOf, shardOf, urlIdOf } from '../../core/http/key.ts'
 import { type Registration, Registry, registrationOf, type SavedRegistry } from '../../core/purge/registry.ts'
 import { byAddress, type Selector } from '../../core/purge/selectors.ts'
 import type { Checkpoints } from '../durable/checkpoints.ts'
@@ -38,8 +38,11 @@ export class Registrar {
 
   /** Returns the copy as it may be kept. */
   fetched(copy: Copy, sentAt: number): Copy {
-    const { node, view } = this.#parts
-    if (node !== view.settings.topology.root) return this.#notifier.fetched(copy, sentAt, this.#context)
+    const { node, shard, view } = this.#parts
+    const { root, shards } = view.settings.topology
+    // A slice may be fetched by another shard than the one that hears of writes to its URL.
+    if (node !== root || shard !== shardOf(idOf(copy.url), shards))
+      return this.#notifier.fetched(copy, sentAt, this.#context)
     const overdue = this.#register([registrationOf(copy, sentAt)])
     if (overdue.length > 0) this.#notifier.outdate([], overdue, this.#context)
     return copy
@@ -60,7 +63,7 @@ export class Registrar {
     if (needed.length + selectors.length === 0) return false
     const askedAt = Date.now()
     const update = await links.call(links.purgeLog(), view.settings.shield.timeout * 0.8, (log, cursor) =>
-      log.append(cursor, [...needed, ...selectors], false, 'shield'),
+      log.append(cursor, [...needed, ...selectors], false, 'shield', true),
     )
     view.absorb(update, askedAt)
     return true

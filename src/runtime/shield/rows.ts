@@ -1,12 +1,14 @@
-import type { Body } from '../../core/body/body.ts'
+import { type Body, PIECE_BYTES, SMALL_BODY_BYTES } from '../../core/body/body.ts'
 import { COPY_FORMAT, type Copy } from '../../core/http/copy.ts'
-import { concat, split } from '../../core/util/bytes.ts'
+import { concat, regroup } from '../../core/util/bytes.ts'
 import { MiB } from '../../core/util/units.ts'
 import type { Database } from '../durable/database.ts'
 
 /** A row may hold 2 MB, and the first also holds the head. */
 const CHUNK_BYTES = MiB
 const CHUNKS_PER_ROW = 64
+/** SQLite loads a whole chunk for each piece of it, so pieces are larger while there are few readers to hold them. */
+const FEW_READERS = 16
 
 /** Where one copy is, and what the shield must know of it without reading it. */
 export type Slot = {
@@ -22,7 +24,8 @@ export type Slot = {
 
 export interface StoredRow {
   copy: Copy
-  first: Uint8Array
+  /** Absent unless the body is small. */
+  bytes?: Uint8Array
 }
 
 /** Copies in SQLite: one row for the head and the first chunk, and one for each further chunk. */
@@ -31,6 +34,7 @@ export class Rows {
   /** Bodies being read, whose chunks outlive an eviction until the last reader is done. */
   readonly #readers = new Map<number, number>()
   readonly #doomed = new Set<number>()
+  #open = 0
   #last: number
 
   /** `last` is the highest row number ever given out, as far as the checkpoint knows. */
@@ -68,48 +72,64 @@ export class Rows {
   }
 
   read(slot: Slot): StoredRow | undefined {
-    const [found] = this.#database.run<{ head: string; body: ArrayBuffer }>(
-      'SELECT head, body FROM copies WHERE row = ?',
+    const [found] = this.#database.run<{ head: string; body: ArrayBuffer | null }>(
+      'SELECT head, CASE WHEN length(body) <= ? THEN body END AS body FROM copies WHERE row = ?',
+      SMALL_BODY_BYTES,
       slot.row,
     )
     const copy = found && parseHead(found.head)
-    return copy && { copy, first: new Uint8Array(found.body) }
+    return copy && { copy, bytes: found.body ? new Uint8Array(found.body) : undefined }
   }
 
-  whole({ row }: Slot, { copy, first }: StoredRow): Uint8Array {
+  whole({ row }: Slot, { copy, bytes }: StoredRow): Uint8Array {
     const count = Math.ceil((copy.size ?? 0) / CHUNK_BYTES)
-    return concat(
-      Array.from({ length: count }, (_, index) => (index === 0 ? first : this.#chunk(row, index))),
+    return (
+      bytes ??
+      concat(Array.from({ length: count }, (_, index) => this.#piece(row, index * CHUNK_BYTES, CHUNK_BYTES)))
     )
   }
 
-  /** A large body is read a chunk at a time, as its reader asks. */
-  body({ row }: Slot, { copy, first }: StoredRow): Body {
-    const count = Math.ceil((copy.size ?? 0) / CHUNK_BYTES)
-    if (count <= 1) return first
+  /** A large body is read a piece at a time, as its reader asks. */
+  body({ row }: Slot, { copy, bytes }: StoredRow): Body {
+    if (bytes) return bytes
     this.#readers.set(row, (this.#readers.get(row) ?? 0) + 1)
-    let next = 0
+    this.#open++
+    let offset = 0
+    let isOpen = true
     const close = (): void => {
-      if (next < count) this.#closed(row)
-      next = count
+      if (isOpen) this.#closed(row)
+      isOpen = false
     }
     const read = async (): Promise<Uint8Array | undefined> => {
-      if (next === count) return undefined
-      const chunk = next === 0 ? first : this.#chunk(row, next)
-      if (next === count - 1) close()
-      else next++
-      return chunk
+      if (offset >= (copy.size ?? 0)) close()
+      if (!isOpen) return undefined
+      const piece = this.#piece(row, offset, this.#open <= FEW_READERS ? SMALL_BODY_BYTES : PIECE_BYTES)
+      offset += piece.length
+      if (offset >= (copy.size ?? 0)) close()
+      return piece
     }
-    return { read, cancel: close }
+    const seek = (to: number): void => {
+      offset = to
+    }
+    return { read, seek, cancel: close }
   }
 
   /** Stores a copy in place of others. Overwriting one of their rows is billed as one write instead of two. */
-  write(slot: Omit<Slot, 'row'>, copy: Copy, body: Uint8Array, replaced: Slot[]): Slot {
+  write(slot: Omit<Slot, 'row'>, copy: Copy, body: Uint8Array[], replaced: Slot[]): Slot {
     const row = ++this.#last
-    const [first = body, ...rest] = split(body, CHUNK_BYTES)
-    const values = [row, slot.object, slot.variant, slot.size, slot.expires, JSON.stringify(copy), first]
+    const chunks = regroup(body, CHUNK_BYTES)
+    const values = [
+      row,
+      slot.object,
+      slot.variant,
+      slot.size,
+      slot.expires,
+      JSON.stringify(copy),
+      chunks.next().value,
+    ]
     const [reused, ...others] = replaced
     this.#database.atomically(() => {
+      if (reused) this.#dropChunks(reused)
       const overwritten =
         reused &&
         this.#database.run(
@@ -118,16 +138,11 @@ export class Rows {
           ...values,
           reused.row,
         ).length > 0
-      if (reused) this.#dropChunks(reused)
       if (!overwritten) this.#database.run('INSERT INTO copies VALUES (?, ?, ?, ?, ?, ?, ?)', ...values)
       for (const other of others) this.delete(other)
-      for (const [index, bytes] of rest.entries()) {
-        this.#database.run(
-          'INSERT OR REPLACE INTO chunks VALUES (?, ?)',
-          row * CHUNKS_PER_ROW + index + 1,
-          bytes,
-        )
-      }
+      let chunk = row * CHUNKS_PER_ROW
+      for (const bytes of chunks)
+        this.#database.run('INSERT OR REPLACE INTO chunks VALUES (?, ?)', ++chunk, bytes)
     })
     return { ...slot, row }
   }
@@ -142,28 +157,42 @@ export class Rows {
   }
 
   delete(slot: Slot): void {
-    this.#database.run('DELETE FROM copies WHERE row = ?', slot.row)
     this.#dropChunks(slot)
+    this.#database.run('DELETE FROM copies WHERE row = ?', slot.row)
   }
 
-  #chunk(row: number, index: number): Uint8Array {
-    const [found] = this.#database.run<{ bytes: ArrayBuffer }>(
-      'SELECT bytes FROM chunks WHERE chunk = ?',
-      row * CHUNKS_PER_ROW + index,
+  /** Up to `length` bytes of a body from `offset`, as far as the end of their chunk. */
+  #piece(row: number, offset: number, length: number): Uint8Array {
+    const index = Math.floor(offset / CHUNK_BYTES)
+    const [query, key] =
+      index === 0 && !this.#doomed.has(row)
+        ? ['SELECT substr(body, ?, ?) AS bytes FROM copies WHERE row = ?', row]
+        : ['SELECT substr(bytes, ?, ?) AS bytes FROM chunks WHERE chunk = ?', row * CHUNKS_PER_ROW + index]
+    const [found] = this.#database.run<{ bytes: ArrayBuffer | null }>(
+      query,
+      (offset % CHUNK_BYTES) + 1,
+      length,
+      key,
     )
-    if (!found) throw new Error('a stored body lacks a chunk')
+    if (!found?.bytes?.byteLength) throw new Error('a stored body lacks a chunk')
     return new Uint8Array(found.bytes)
   }
 
+  /** To be called before the copy's own row goes, since its readers may still need the first chunk. */
   #dropChunks({ row, size }: Slot): void {
-    if (size <= CHUNK_BYTES) return
     if (this.#readers.has(row)) {
       this.#doomed.add(row)
       this.#database.run('INSERT OR IGNORE INTO doomed VALUES (?)', row)
-    } else this.#sweep(row)
+      this.#database.run(
+        'INSERT OR IGNORE INTO chunks SELECT ?, body FROM copies WHERE row = ?',
+        row * CHUNKS_PER_ROW,
+        row,
+      )
+    } else if (size > CHUNK_BYTES) this.#sweep(row)
   }
 
   #closed(row: number): void {
+    this.#open--
     const left = (this.#readers.get(row) ?? 1) - 1
     if (left > 0) this.#readers.set(row, left)
     else this.#readers.delete(row)
@@ -172,7 +201,7 @@ export class Rows {
 
   #sweep(row: number): void {
     this.#database.run(
-      'DELETE FROM chunks WHERE chunk > ? AND chunk < ?',
+      'DELETE FROM chunks WHERE chunk >= ? AND chunk < ?',
       row * CHUNKS_PER_ROW,
       (row + 1) * CHUNKS_PER_ROW,
     )

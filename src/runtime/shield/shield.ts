@@ -78,7 +78,8 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
 
   async notify(cursor: Cursor, notices: api.Notices): Promise<LogUpdate | undefined> {
     const arrivedAt = Date.now()
-    const { registrar, upkeep, parts } = this.#called(cursor)
+    const { registrar, slicing, upkeep, parts } = this.#called(cursor)
+    for (const url of notices.unsliceable ?? []) slicing.stop(url)
     upkeep.changed()
     return (await registrar.receive(notices)) ? parts.view.updateFor(cursor, EDGE_LOG, arrivedAt) : undefined
   }
@@ -102,6 +103,10 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
 
   async export(cursor: Cursor, id: number): Promise<{ copy: Copy; body: Uint8Array }[]> {
     return (await this.#current(cursor)).pushes.export(id)
+  }
+
+  async keepSlice(cursor: Cursor, copy: Copy, body: Uint8Array): Promise<void> {
+    this.#called(cursor).slicing.keep(copy, [body])
   }
 
   async warm(cursor: Cursor, urls: string[]): Promise<api.Warmed[]> {

@@ -1,5 +1,5 @@
 import { type Copy, expiryOf, overheadOf } from '../../core/http/copy.ts'
-import { idOf } from '../../core/http/key.ts'
+import { idOf, sliceKeyOf } from '../../core/http/key.ts'
 import { suits } from '../../core/http/reuse.ts'
 import type { Requester } from '../../core/http/sharing.ts'
 import { variantOf } from '../../core/http/vary.ts'
@@ -11,14 +11,20 @@ import {
 } from '../../core/placement/placement.ts'
 import type { SavedCounts } from '../../core/placement/reference-counts.ts'
 import type { Count } from '../../core/stats/counters.ts'
+import { lengthOf } from '../../core/util/bytes.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import type { Database } from '../durable/database.ts'
-import type { Found, Store } from '../tier/ports.ts'
+import type { Found } from '../tier/ports.ts'
 import { type CacheRequest, idFor, requesterOf } from '../tier/request.ts'
 import { Rows, type Slot, type StoredRow } from './rows.ts'
 import { Slots, sizeOf, variantNumber } from './slots.ts'
 
 const MAX_VARIANTS = 32
+
+interface Slicing {
+  sliceSize: number
+  maxObjectSize: number
+}
 
 export interface SavedStore {
   lastRow: number
@@ -35,7 +41,7 @@ export interface StoreEvents {
 }
 
 /** A shield's copies, under its capacity and its placement policy. */
-export class ShieldStore implements Store {
+export class ShieldStore {
   readonly placement: Placement
   readonly slots: Slots
   /** Objects stored after the checkpoint that this store woke from. */
@@ -65,13 +71,16 @@ export class ShieldStore implements Store {
     this.#evicted(evicted)
   }
 
-  find(request: CacheRequest): Found {
+  /** With `slicing`, a request for a whole object also learns whether that is stored in slices. */
+  find(request: CacheRequest, slicing?: Slicing): Found {
     const requester = requesterOf(request)
     const whole =
       request.slice && !request.slice.only
         ? this.#find(idOf(request.slice.of), request.slice.of, requester)
         : {}
-    return whole.held ? whole : this.#find(request.id, request.key, requester)
+    const found = whole.held ? whole : this.#find(request.id, request.key, requester)
+    if (found.held || request.slice || !slicing) return found
+    return { ...found, isSliced: this.#isSliced(request.key, requester, slicing) }
   }
 
   wants(request: CacheRequest, copy: Copy): boolean {
@@ -83,16 +92,16 @@ export class ShieldStore implements Store {
     return wanted
   }
 
-  put(request: CacheRequest, copy: Copy, body: Uint8Array): void {
+  put(request: CacheRequest, copy: Copy, body: Uint8Array[]): void {
     this.keep(idFor(copy, request), copy, body, request.expected)
   }
 
   /** Returns whether the copy is now stored. */
-  keep(id: number, copy: Copy, body: Uint8Array, expected?: number): boolean {
+  keep(id: number, copy: Copy, body: Uint8Array[], expected?: number): boolean {
     const entry = {
       object: id,
       variant: variantNumber(copy.variant),
-      size: body.length + overheadOf(copy),
+      size: lengthOf(body) + overheadOf(copy),
       expires: copy.lifetime > 0 ? expiryOf(copy) : 0,
     }
     const slots = this.slots.of(id)
@@ -146,6 +155,11 @@ export class ShieldStore implements Store {
 
   save(): SavedStore {
     return { lastRow: this.#rows.last, slots: this.slots.save(), counts: this.placement.counts.save() }
+  }
+
+  #isSliced(key: string, requester: Requester, { sliceSize, maxObjectSize }: Slicing): boolean {
+    const first = this.heads(idOf(sliceKeyOf(key, 0, sliceSize))).find((copy) => suits(copy, requester))
+    return (first?.slice?.total ?? 0) > maxObjectSize
   }
 
   #find(id: number, key: string, requester: Requester): Found {

@@ -1,11 +1,20 @@
-import type { Copy } from '../../core/http/copy.ts'
+import { shardOf } from '../../core/http/key.ts'
 import { routeFor } from '../../core/settings/rules.ts'
 import { nodeNamed } from '../../core/settings/topology.ts'
-import { fetchFromOrigin, type OriginAccess } from '../tier/origin.ts'
+import type { OriginAccess } from '../tier/origin.ts'
+import { fetchFromOrigin } from '../tier/origin-fetch.ts'
 import type { Fetched } from '../tier/ports.ts'
-import type { CacheRequest, Reply } from '../tier/request.ts'
+import type { CacheRequest, Context, CopyReply, Reply } from '../tier/request.ts'
 import { resumable } from '../tier/resume.ts'
 import type { Parts } from './parts.ts'
+import type { Registrar } from './registrar.ts'
+import type { Slicing } from './slicing.ts'
+
+interface Jobs {
+  parts: Parts
+  registrar: Registrar
+  slicing: Slicing
+}
 
 async function fetchFromShield(
   parts: Parts,
@@ -38,6 +47,37 @@ async function fetchFromPeer(
   return reply
 }
 
+/** A slice's own shard may lack it while the URL's shard holds the whole object, or that slice from release 0.1. */
+async function fetchFromFirstShard(
+  parts: Parts,
+  request: CacheRequest,
+  access: OriginAccess,
+): Promise<CopyReply | undefined> {
+  const { node, shard, links, view } = parts
+  if (!request.slice || shardOf(request.id, view.settings.topology.shards) === shard) return undefined
+  const directives = { ...request.directives, onlyIfCached: true, noStale: true }
+  const reply = await links.fetch(node, { ...request, role: 'peer', directives }, 0)
+  return reply?.kind === 'copy' ? resumable(reply, request, access) : undefined
+}
+
+async function fetchHere(
+  { parts, registrar, slicing }: Jobs,
+  access: OriginAccess,
+  request: CacheRequest,
+  context: Context,
+): Promise<Omit<Fetched, 'keep'>> {
+  const sentAt = Date.now()
+  const { reply, firstSlice } = await fetchFromOrigin(access, request, context)
+  if (reply.kind === 'copy') {
+    parts.cooperator.measured(undefined, Date.now() - sentAt)
+    return { reply: { ...reply, copy: registrar.fetched(reply.copy, sentAt) } }
+  }
+  if (reply.kind === 'private' && reply.refusal === 'sliced' && slicing.isStopped(request.url)) {
+    return { reply: { ...reply, refusal: 'too-large' } }
+  }
+  return { reply, firstSlice: firstSlice && registrar.fetched(firstSlice, sentAt) }
+}
+
 function countLookup({ view, node, count }: Parts, request: CacheRequest, holder: string | undefined): void {
   if (request.role !== 'home' || request.background) return
   const clusterOf = (name: string): string => nodeNamed(view.settings.topology, name).cluster
@@ -47,18 +87,25 @@ function countLookup({ view, node, count }: Parts, request: CacheRequest, holder
 
 /** A miss goes to the peer that the lookup scheme names, then to the parent, then to the origin. */
 export async function fetchUpstream(
-  parts: Parts,
+  jobs: Jobs,
   request: CacheRequest,
-  direct: boolean,
-  fetched: (copy: Copy, sentAt: number) => Copy,
+  via: 'tiers' | 'origin',
+  context: Context,
 ): Promise<Fetched> {
-  const { env, view, cooperator, count } = parts
+  const { parts } = jobs
+  const { env, view, cooperator, count, limiters } = parts
   const route = routeFor(view.settings, request.url)
   // During a deploy an edge may know a host that this shield does not yet.
   if (typeof route === 'string') return { reply: { kind: 'pass', mark: 'alone', trail: [] }, keep: false }
-  const access = { env, route, timeoutMs: view.settings.http.originTimeout, count }
+  const { http, topology } = view.settings
+  // A node's shards share the cap.
+  const maxOriginFetches =
+    http.maxOriginFetches && Math.max(1, Math.floor(http.maxOriginFetches / topology.shards))
+  const access = { env, route, http: { ...http, maxOriginFetches }, count, limiters }
+  const nearby = await fetchFromFirstShard(parts, request, access)
+  if (nearby) return { reply: nearby, keep: nearby.copy.slice !== undefined }
   const plan =
-    direct || request.role === 'peer'
+    via === 'origin' || request.role === 'peer'
       ? { keep: true }
       : await cooperator.missed(request.id, request.role, request.from)
   const keep = plan.keep || request.expected !== undefined
@@ -82,12 +129,9 @@ export async function fetchUpstream(
   const fromParent =
     parent && (await fetchFromShield(parts, parent, { ...request, role: 'parent', tried: peer }, access))
   if (fromParent && !request.background) parts.store.placement.forwarded(request.id)
-  const sentAt = Date.now()
-  const reply = fromParent || (await fetchFromOrigin(access, request))
-  if (!fromParent && reply.kind === 'copy') {
-    cooperator.measured(undefined, Date.now() - sentAt)
-    reply.copy = fetched(reply.copy, sentAt)
-  }
+  const { reply, firstSlice } = fromParent
+    ? { reply: fromParent, firstSlice: undefined }
+    : await fetchHere(jobs, access, request, context)
   countLookup(parts, request, reply.hitAs && parent)
-  return { reply: { ...reply, trail: [...reply.trail, ...(fromPeer?.trail ?? [])] }, keep }
+  return { reply: { ...reply, trail: [...reply.trail, ...(fromPeer?.trail ?? [])] }, keep, firstSlice }
 }

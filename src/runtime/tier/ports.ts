@@ -1,4 +1,5 @@
 import type { Body } from '../../core/body/body.ts'
+import type { Overflow } from '../../core/body/window.ts'
 import type { Copy } from '../../core/http/copy.ts'
 import type { PurgeLog } from '../../core/purge/log.ts'
 import type { Settings } from '../../core/settings/settings.ts'
@@ -15,13 +16,15 @@ export interface Found {
   held?: Held
   /** The headers on which the URL's stored copies vary, even if none suits this request. */
   vary?: string[]
+  /** The object is too large for one piece, and is stored in slices. */
+  isSliced?: boolean
 }
 
 /** No method throws: a store that fails has nothing, and keeps nothing. */
 export interface Store {
   find(request: CacheRequest): Found | Promise<Found>
   wants(request: CacheRequest, copy: Copy): boolean
-  put(request: CacheRequest, copy: Copy, body: Uint8Array): void | Promise<void>
+  put(request: CacheRequest, copy: Copy, body: Uint8Array[]): void | Promise<void>
   remove(copy: Copy): void | Promise<void>
 }
 
@@ -29,6 +32,8 @@ export interface Fetched {
   reply: Reply
   /** Whether this tier may store it. */
   keep: boolean
+  /** Set if the reply, though not a copy, can be stored in slices as it passes. */
+  firstSlice?: Copy
 }
 
 /** What makes a tier an edge or a shield. */
@@ -42,8 +47,11 @@ export interface TierPorts {
   settings(): Settings
   count: Count
   /** Never rejects. */
-  upstream(request: CacheRequest, direct: boolean, context: Context): Promise<Fetched>
-  /** Asks in different lanes never wait for each other. */
+  upstream(request: CacheRequest, via: 'tiers' | 'origin', context: Context): Promise<Fetched>
+  /** Requests in different lanes never wait for each other. */
   laneOf?(request: CacheRequest): string
+  /** Only a shield has these two. */
+  overflow?: Overflow
+  putSlice?(copy: Copy, body: Uint8Array[]): Promise<void>
   collapsed?(request: CacheRequest): void
 }

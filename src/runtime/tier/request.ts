@@ -5,11 +5,12 @@ import { forwardedHeaders, sharedHeaders } from '../../core/http/forwarding.ts'
 import { type HeaderList, readerOf } from '../../core/http/headers.ts'
 import { idOf } from '../../core/http/key.ts'
 import type { Span } from '../../core/http/range.ts'
-import type { RequestDirectives } from '../../core/http/reuse.ts'
+import type { OriginError, RequestDirectives } from '../../core/http/reuse.ts'
 import type { Identity, Requester } from '../../core/http/sharing.ts'
 import type { Refusal } from '../../core/http/storability.ts'
 import type { Role } from '../../core/lookup/cooperation.ts'
 import type { Route } from '../../core/settings/rules.ts'
+import { ignore } from '../../core/util/async.ts'
 
 /** A GET as it climbs the tiers. */
 export interface CacheRequest {
@@ -23,15 +24,15 @@ export interface CacheRequest {
   headOnly?: boolean
   directives: RequestDirectives
   role: Role
-  /** The node of the shield that asks. */
+  /** The node of the shield that sends it. */
   from?: string
-  /** A peer that the asker has tried in vain. */
+  /** A peer that the caller has tried in vain. */
   tried?: string
-  /** The asker has seen the purge log up to here, and the reply must honour at least that. */
+  /** The caller has seen the purge log up to here, and the reply must honour at least that. */
   seq: number
-  /** The asker read the log within `purge.maxLag`. */
+  /** The caller read the log within `purge.maxLag`. */
   purgesChecked: boolean
-  /** The asker's stale copy, whose body need not be sent again. */
+  /** The caller's stale copy, whose body need not be sent again. */
   held?: Copy
   /** One slice of the object whose key is `of`. Unless `only`, a copy of the whole will do. */
   slice?: Span & { of: string; only: boolean }
@@ -40,6 +41,8 @@ export interface CacheRequest {
    * The origin may allow only one fetch, as for a one-time link.
    */
   cover?: HeaderList
+  /** The worst error for which a tier below has a stale copy to serve. */
+  fallback?: OriginError
   /** Milliseconds spent waiting for others' fetches that gave nothing. */
   waited?: number
   /** No reader waits for it, so it is not demand. */
@@ -48,19 +51,21 @@ export interface CacheRequest {
   expected?: number
 }
 
-/**
- * What is remembered of a URL whose replies cannot be shared whole: go straight to the origin, go
- * the usual way but wait for nobody, or ask for slices.
- */
-export type Mark = 'direct' | 'alone' | 'sliced'
+/** The origin was not asked: it is being left alone after an error, or has too many fetches under way. */
+export interface Pause {
+  error: OriginError
+  status?: number
+  ms: number
+}
 
 type Outcome =
-  /** With no body, the asker's held one is still right. `personal` is for the request that caused the fetch. */
+  /** With no body, the caller's held one is still right. `personal` is for the request that caused the fetch. */
   | { kind: 'copy'; copy: Copy; body?: Body; personal?: HeaderList }
-  | { kind: 'private'; head: Head; refusal: Refusal; body: Body }
-  | { kind: 'failure'; timedOut: boolean }
-  /** The reply that this ask waited for was not one to share. The edge is to fetch its own. */
-  | { kind: 'pass'; mark: Mark; status?: number }
+  /** For this request alone. `raw` holds the origin's own header bytes, and does not travel. */
+  | { kind: 'private'; head: Head; refusal: Refusal; body: Body; raw?: Headers }
+  | { kind: 'failure'; timedOut: boolean; pause?: Pause }
+  /** The edge is to go to the origin: this once (`alone`), or as a rule (`direct`). Or it is to ask for slices. */
+  | { kind: 'pass'; mark: 'alone' | 'direct' | 'sliced' }
   | { kind: 'absent' }
   | { kind: 'redirect'; node: string }
 
@@ -72,10 +77,25 @@ export type Reply = Outcome & {
 }
 
 export type CopyReply = Extract<Reply, { kind: 'copy' }>
+export type PrivateReply = Extract<Reply, { kind: 'private' }>
 
 /** Keeps work alive after the reply has left. */
 export interface Context {
   waitUntil(promise: Promise<unknown>): void
+}
+
+/**
+ * For a promise that another request settles. If this request's client left meanwhile, the runtime would
+ * end the request, and then warn of the promise and cancel whatever follows from it.
+ */
+export function keptAlive<Value>(context: Context, promise: Promise<Value>): Promise<Value> {
+  context.waitUntil(promise.catch(ignore))
+  return promise
+}
+
+/** Which slice of its object a request is for. */
+export function partOf({ slice }: CacheRequest): number {
+  return slice ? slice.start / (slice.end - slice.start) : 0
 }
 
 export function requesterOf({ headers, identity }: CacheRequest): Requester {
@@ -86,15 +106,9 @@ export function discardReply(reply: Reply): void {
   if ('body' in reply) discard(reply.body)
 }
 
-/** An ask for a slice may be answered with the whole object, which has an id of its own. */
+/** A request for a slice may be answered with the whole object, which has an id of its own. */
 export function idFor(copy: Copy, request: CacheRequest): number {
   return copy.key === request.key ? request.id : idOf(copy.key)
-}
-
-export function statusOf(reply: Reply): number | undefined {
-  if (reply.kind === 'copy') return reply.copy.status
-  if (reply.kind === 'private') return reply.head.status
-  return reply.kind === 'pass' ? reply.status : undefined
 }
 
 /** A request of Shoal's own, as from a client that sends no headers. */

@@ -1,66 +1,60 @@
-import { suits, ttlOf, useOf } from '../../core/http/reuse.ts'
+import type { Body } from '../../core/body/body.ts'
+import type { Copy } from '../../core/http/copy.ts'
+import { suits, useOf } from '../../core/http/reuse.ts'
 import { variantOf } from '../../core/http/vary.ts'
-import { within } from '../../core/util/async.ts'
+import { ignore, within } from '../../core/util/async.ts'
 import { NO_BYTES } from '../../core/util/bytes.ts'
-import { type Flight, Flights, type Landing, landingOf } from './flights.ts'
-import { lead } from './lead.ts'
-import { hasCredentials, Marks } from './marks.ts'
-import type { TierPorts } from './ports.ts'
-import { type CacheRequest, type Context, discardReply, type Reply, requesterOf } from './request.ts'
-import { originErrorIn, Visit } from './visit.ts'
+import { Backoff } from './backoff.ts'
+import { CacheLocks, type Fetch, type LockOutcome } from './cache-lock.ts'
+import { afterWait, covers, giveUpAt, type History, type Place, planMiss, type Way } from './decisions.ts'
+import { fetchAndStore } from './fetch.ts'
+import type { Found, TierPorts } from './ports.ts'
+import { Predictor } from './predictor.ts'
+import {
+  type CacheRequest,
+  type Context,
+  discardReply,
+  keptAlive,
+  type Reply,
+  requesterOf,
+} from './request.ts'
+import { Transaction } from './transaction.ts'
 
-/** Others' fetches that one request waits for, before it fetches for itself. */
-const MAX_WAITS = 3
-/** A slow reply to a signed-in reader is likely that reader's own, such as a long poll. */
-const PATIENCE_MS = { withCredentials: 5000, anonymous: 25_000 }
-/** How long a reader waits for the origin when `stale-if-error` offers an alternative. */
-const PATIENCE_WITH_STALE_MS = 5000
+/** How long a reader waits for the origin when there is a stale copy to be had. */
+const STALE_AFTER_MS = 5000
 
-/** The read path of an edge or a shield: the store, then a fetch under way, then upstream. */
+/** The read path of an edge or a shield: look up, take or wait for the cache lock, fetch, store, answer. */
 export class Tier {
   readonly #ports: TierPorts
-  readonly #flights = new Flights()
-  readonly #marks = new Marks()
+  readonly #locks = new CacheLocks()
+  readonly #predictor = new Predictor()
+  readonly #backoff = new Backoff()
 
   constructor(ports: TierPorts) {
     this.#ports = ports
   }
 
-  isKnownUncacheable(request: CacheRequest): boolean {
-    return this.#marks.get(request, Date.now()) === 'direct'
-  }
-
-  async serve(received: CacheRequest, context: Context): Promise<Reply> {
-    let request = received
-    let vary: string[] = []
-    for (let waits = 0; ; waits++) {
-      const finding = this.#ports.store.find(request)
-      // A shield's store answers at once, so no fill can end between its miss and the look at the flights.
-      const found = finding instanceof Promise ? await finding : finding
-      const visit = new Visit(this.#ports, request, context, found.held)
-      const name = this.#flightName(request, waits > 0 ? vary : (found.vary ?? vary))
-      const hit = this.#hit(visit, name)
-      if (hit) return hit
-      const flight = waits < MAX_WAITS ? this.#joinable(request, name) : undefined
-      if (!flight) return this.#miss(visit, name).finally(() => visit.release())
-      const wasLate = flight.landed
-      const joinedAt = Date.now()
-      const landing = await landingOf(flight, joinedAt)
-      // The origin may have broken off for that request alone, so only a second failure is shared.
-      const isDoubted = landing.kind === 'failure' && !landing.timedOut && waits === 0
-      const reply = isDoubted ? undefined : await this.#follow(visit, landing, wasLate)
-      visit.release()
-      if (reply) return reply
-      if (landing.kind === 'retry')
-        request = { ...request, waited: (request.waited ?? 0) + Date.now() - joinedAt }
-      if (landing.kind !== 'shared') continue
-      vary = landing.copy.vary
-      // The copy was for us and still of no use, so waiting for the next is pointless.
-      if (suits(landing.copy, requesterOf(request))) waits = MAX_WAITS
+  async serve(
+    request: CacheRequest,
+    context: Context,
+    history: History = { arrivedAt: Date.now(), waits: 0, errors: 0 },
+  ): Promise<Reply> {
+    const finding = this.#ports.store.find(request)
+    // A shield's store answers at once, so no fill can end between its miss and the look at the lock.
+    const found = finding instanceof Promise ? await finding : finding
+    const transaction = new Transaction(this.#ports, request, context, found.held)
+    try {
+      return (
+        this.#hit(transaction) ??
+        this.#whilePaused(transaction) ??
+        (await this.#miss(transaction, found, history))
+      )
+    } finally {
+      transaction.release()
     }
   }
 
-  /** Serves an ask for its effect on the store, and returns when the body is there. */
+  /** Serves a request for its effect on the store, and returns when the body is there. */
   async fill(request: CacheRequest): Promise<Reply> {
     const work: Promise<unknown>[] = []
     const reply = await this.serve(request, { waitUntil: (promise) => work.push(promise) })
@@ -69,116 +63,156 @@ export class Tier {
     return reply
   }
 
-  #flightName(request: CacheRequest, vary: string[]): string {
-    const authorized = request.identity === 'authorization'
-    const lane = this.#ports.laneOf?.(request) ?? ''
-    return `${lane} ${authorized} ${variantOf(vary, requesterOf(request))} ${request.key}`
+  isKnownUncacheable(request: CacheRequest): boolean {
+    return this.#predictor.predict(request, Date.now()) === 'hit-for-pass'
   }
 
-  #hit(visit: Visit, name: string): Reply | undefined {
-    const { request, copy, context } = visit
+  #hit(transaction: Transaction): Reply | undefined {
+    const { request, copy, context } = transaction
     if (!copy) return undefined
     const now = Date.now()
-    const purgeState = visit.purgeStateOf(copy)
-    const use = useOf(copy, purgeState, request.directives, now)
+    const use = useOf(copy, transaction.purgeStateOf(copy), request.directives, now)
     if (use === 'revalidate') return undefined
-    if (use !== 'fresh') this.#ports.count('stale')
-    if (use === 'stale-while-revalidate' && !this.#flights.find(name, now)) {
+    if (use === 'fresh') return transaction.hit()
+    this.#ports.count('stale')
+    if (use === 'stale-while-revalidate' && !this.#locks.isBusy(this.#lockName(request, copy.vary), now)) {
+      const plain = { ...request, held: undefined, cover: undefined, headOnly: undefined }
       context.waitUntil(
-        this.fill({
-          ...request,
-          held: undefined,
-          cover: undefined,
-          background: true,
-          directives: { noStale: true },
-        }),
+        this.fill({ ...plain, background: true, fallback: 'error', directives: { noStale: true } }),
       )
     }
-    const hop = { cache: this.#ports.name, ttl: ttlOf(copy, purgeState, now) }
-    return {
-      kind: 'copy',
-      copy: this.#ports.log.restamped(copy),
-      body: visit.take()?.body,
-      trail: [use === 'fresh' ? hop : { ...hop, detail: use }],
-      hitAs: this.#ports.isEdge ? undefined : request.role,
-    }
+    return transaction.hit(use)
   }
 
-  #joinable(request: CacheRequest, name: string): Flight | undefined {
+  /** While the origin is being left alone, whoever has a stale copy uses it. */
+  #whilePaused(transaction: Transaction): Reply | undefined {
+    const pause = this.#backoff.pauseFor(transaction.request, Date.now())
+    if (!pause || !covers(transaction.fallback, pause.error)) return undefined
+    const failure: Reply = { kind: 'failure', timedOut: false, pause, trail: [transaction.forwarded()] }
+    return transaction.serveStale(pause.error) ?? failure
+  }
+
+  async #miss(transaction: Transaction, found: Found, history: History): Promise<Reply> {
+    const { request, context } = transaction
     const now = Date.now()
-    if (request.directives.onlyIfCached || request.directives.maxAge === 0 || this.#marks.get(request, now))
-      return undefined
-    if (
-      request.waited &&
-      request.waited >= PATIENCE_MS[hasCredentials(request) ? 'withCredentials' : 'anonymous']
-    )
-      return undefined
-    const flight = this.#flights.find(name, now)
-    const { log } = this.#ports
-    if (!flight || request.seq > Math.max(log.seq, flight.seq)) return undefined
-    return log.mayConcern(request.url, flight.seq) ? undefined : flight
-  }
+    const prediction = found.isSliced ? 'sliced' : this.#predictor.predict(request, now)
+    const plan = planMiss(request, prediction, history, this.#place())
+    if (plan.kind === 'absent' || plan.kind === 'pass') return { ...plan, trail: [transaction.forwarded()] }
 
-  async #miss(visit: Visit, name: string): Promise<Reply> {
-    const { request } = visit
-    if (request.directives.onlyIfCached) {
-      // An edge may still ask its shield. Nobody is to wait for a fetch that will not go to the origin.
-      return this.#ports.isEdge
-        ? this.#fetch(visit, undefined, false)
-        : { kind: 'absent', trail: [visit.forwarded()] }
+    const name = this.#lockName(request, history.vary ?? found.vary ?? [])
+    const seq = Math.max(this.#ports.log.seq, request.seq)
+    const accepts = (fetch: Fetch): boolean => this.#mayWaitFor(transaction, fetch)
+    const staleAt = transaction.mayServeStale('unreachable')
+      ? Math.min(this.#locks.heldSince(name, accepts) ?? now, history.arrivedAt) + STALE_AFTER_MS
+      : undefined
+    const taking =
+      plan.kind === 'fetch'
+        ? ({ kind: 'acquired', fetch: this.#locks.begin(name, seq, false) } as const)
+        : this.#locks.take({
+            name,
+            seq,
+            accepts,
+            deadline: staleAt ?? giveUpAt(request, history, transaction.copy !== undefined),
+          })
+    const outcome = taking instanceof Promise ? await keptAlive(context, taking) : taking
+    if (outcome.kind !== 'acquired') return this.#follow(transaction, outcome, history)
+
+    const upward = {
+      ...request,
+      waited: (request.waited ?? 0) + Date.now() - history.arrivedAt,
+      // Slices of this object are known to be storable, so there will be other fetches for the rest.
+      cover: prediction === 'sliced' ? undefined : request.cover,
     }
-    const mark = this.#marks.get(request, Date.now())
-    // The edge fetches a range that cannot be cached as the client wrote it, not as a slice.
-    if (mark === 'sliced' || (mark === 'direct' && request.slice)) {
-      return { kind: 'pass', mark, trail: [visit.forwarded()] }
-    }
-    return this.#orOwnFetch(visit, await this.#fetch(visit, mark ? undefined : name, mark === 'direct'))
+    return this.#lead(transaction, upward, outcome.fetch, plan.way, staleAt)
   }
 
-  #orOwnFetch(visit: Visit, reply: Reply): Reply | Promise<Reply> {
-    const isOurs =
-      this.#ports.isEdge && reply.kind === 'pass' && reply.mark !== 'sliced' && !visit.request.slice
-    return isOurs ? this.#fetch(visit, undefined, true) : reply
-  }
-
-  async #fetch(visit: Visit, name: string | undefined, direct: boolean): Promise<Reply> {
-    const flight = this.#flights.start(name, Math.max(this.#ports.log.seq, visit.request.seq), Date.now())
-    const leading = lead(visit, flight, this.#marks, direct)
-    visit.context.waitUntil(leading.then(({ done }) => done).finally(() => this.#flights.end(name, flight)))
-    if (visit.mayServeStale('error') && !(await within(PATIENCE_WITH_STALE_MS, leading))) {
-      const serveStale = visit.serveStale('error', [])
-      if (serveStale) {
-        visit.context.waitUntil(leading.then(({ reply }) => discardReply(reply)))
-        return serveStale
-      }
+  /** Fetches and stores. The fetch goes on if its own reader is given the stale copy meanwhile. */
+  async #lead(
+    transaction: Transaction,
+    upward: CacheRequest,
+    fetch: Fetch,
+    way: Way,
+    staleAt: number | undefined,
+  ): Promise<Reply> {
+    const { context } = transaction
+    const memory = { predictor: this.#predictor, backoff: this.#backoff }
+    const leading = fetchAndStore(transaction, upward, fetch, way, memory)
+    context.waitUntil(leading.then(({ done }) => done, ignore).finally(() => fetch.end()))
+    if (staleAt !== undefined && !(await within(staleAt - Date.now(), leading))) {
+      const stale = this.#staleForSlowOrigin(transaction)
+      if (stale) context.waitUntil(leading.then(({ reply }) => discardReply(reply), ignore))
+      if (stale) return stale
     }
     return (await leading).reply
   }
 
-  /** The reply for a request that waited, or undefined if it has to look again. */
-  async #follow(visit: Visit, landing: Landing, wasLate: boolean): Promise<Reply | undefined> {
-    const { request } = visit
-    if (landing.kind === 'retry') return visit.serveStale('error', [])
-    if (landing.kind === 'redirect' && request.role !== 'home') return undefined
-    if (landing.kind !== 'shared') {
-      const reply = { ...landing, trail: [visit.forwarded()] }
-      return visit.serveStale(originErrorIn(reply), []) ?? this.#orOwnFetch(visit, reply)
+  /** The reply for a request that waited: from the other's fetch, from the stale copy, or by starting again. */
+  async #follow(
+    transaction: Transaction,
+    outcome: Exclude<LockOutcome, { kind: 'acquired' }>,
+    history: History,
+  ): Promise<Reply> {
+    const { request, context } = transaction
+    if (outcome.kind === 'timeout' || outcome.kind === 'error') {
+      const stale =
+        outcome.kind === 'timeout'
+          ? this.#staleForSlowOrigin(transaction)
+          : transaction.serveStale(outcome.error, { trail: [], status: outcome.status })
+      if (stale) return stale
     }
-    const { copy } = landing
-    if (!suits(copy, requesterOf(request))) return undefined
-    const askerHasIt = request.held?.bodyId === copy.bodyId
-    const body = askerHasIt ? NO_BYTES : await landing.open()
-    const purgeState = visit.purgeStateOf(copy)
+    transaction.release()
+    const step = afterWait(outcome, request, history, this.#place())
+    if (step.kind === 'answer') return { ...step.reply, trail: [transaction.forwarded()] }
+    if (step.kind === 'again') return this.serve(request, context, step.history)
+    const { copy, open } = step
     // A reply that came while we waited is as good as our own would be, even if it is already stale.
-    const isCurrent = !wasLate && purgeState.kind === 'clean' && !request.directives.noStale
-    const trail = [visit.forwarded({ collapsed: true })]
-    const reply: Reply = { kind: 'copy', copy, body: askerHasIt ? undefined : body, trail }
-    if (!body || !(isCurrent || useOf(copy, purgeState, request.directives, Date.now()) !== 'revalidate')) {
+    const isOurs = outcome.kind === 'copy' && !request.directives.noStale
+    const callerHasIt = request.held?.bodyId === copy.bodyId
+    const body: Body | undefined = callerHasIt ? NO_BYTES : await keptAlive(context, open())
+    const isUsable =
+      (isOurs && transaction.purgeStateOf(copy).kind === 'clean') || this.#isUsable(transaction, copy)
+    const reply: Reply = {
+      kind: 'copy',
+      copy,
+      body: callerHasIt ? undefined : body,
+      trail: [transaction.forwarded({ collapsed: true })],
+    }
+    if (!body || !isUsable) {
       discardReply(reply)
-      return undefined
+      const alone: Way | undefined = body ? undefined : { via: 'tiers', store: !this.#ports.isEdge }
+      return this.serve(request, context, { ...history, waits: history.waits + 1, alone })
     }
     this.#ports.count('collapsed')
     this.#ports.collapsed?.(request)
     return reply
+  }
+
+  #staleForSlowOrigin(transaction: Transaction): Reply | undefined {
+    const error = transaction.mayServeStale('error') ? 'error' : 'unreachable'
+    return transaction.serveStale(error, { trail: [] })
+  }
+
+  #isUsable(transaction: Transaction, copy: Copy): boolean {
+    return (
+      useOf(copy, transaction.purgeStateOf(copy), transaction.request.directives, Date.now()) !== 'revalidate'
+    )
+  }
+
+  #mayWaitFor(transaction: Transaction, { seq, outcome }: Fetch): boolean {
+    const { request } = transaction
+    const { log } = this.#ports
+    if (outcome?.kind === 'copy') {
+      return suits(outcome.copy, requesterOf(request)) && this.#isUsable(transaction, outcome.copy)
+    }
+    return request.seq <= Math.max(log.seq, seq) && !log.mayConcern(request.url, seq)
+  }
+
+  #lockName(request: CacheRequest, vary: string[]): string {
+    const lane = this.#ports.laneOf?.(request) ?? ''
+    return `${lane} ${request.identity === 'authorization'} ${variantOf(vary, requesterOf(request))} ${request.key}`
+  }
+
+  #place(): Place {
+    return { isEdge: this.#ports.isEdge, isCapped: this.#ports.settings().http.maxOriginFetches > 0 }
   }
 }

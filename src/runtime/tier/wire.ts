@@ -3,6 +3,7 @@ import {
   type BodyStream,
   discard,
   fromStream,
+  SMALL_BODY_BYTES,
   streamOf,
   toBodyInit,
 } from '../../core/body/body.ts'
@@ -11,7 +12,6 @@ import { DEFAULT_SHARING, type Identity, identityOf } from '../../core/http/shar
 import { ignore, withDeadline, within } from '../../core/util/async.ts'
 import { concat, NO_BYTES, toBytes, toText, viewOf } from '../../core/util/bytes.ts'
 import { messageOf } from '../../core/util/errors.ts'
-import { MiB } from '../../core/util/units.ts'
 import { type CacheRequest, discardReply, type Reply } from './request.ts'
 
 // A shield's reply is a run of frames: a type, a 32-bit length, and that many bytes. Beats tell a slow
@@ -61,9 +61,9 @@ function frame(type: number, payload = NO_BYTES): Uint8Array {
 function opening(reply: Reply): { bytes: Uint8Array; rest?: BodyStream } {
   const body = 'body' in reply ? reply.body : undefined
   const head = (delivery: Delivery): Uint8Array =>
-    frame(HEAD, toBytes(JSON.stringify({ ...reply, body: delivery })))
+    frame(HEAD, toBytes(JSON.stringify({ ...reply, body: delivery, raw: undefined })))
   if (!body) return { bytes: head('none') }
-  if (body instanceof Uint8Array && body.length <= MiB) {
+  if (body instanceof Uint8Array && body.length <= SMALL_BODY_BYTES) {
     return { bytes: concat([head('whole'), ...frameParts(DATA, body)]) }
   }
   return { bytes: head('streamed'), rest: streamOf(body) }
@@ -83,7 +83,7 @@ function framesOf(replying: Promise<Reply>): BodyStream {
       if (!rest) return undefined
       const next = await rest.read().then(
         (chunk) => (chunk ? frame(DATA, chunk) : frame(END)),
-        // With no closing frame the asker takes the shield for lost, and gets the rest from the origin.
+        // With no closing frame the caller takes the shield for lost, and gets the rest from the origin.
         (error) => (error instanceof DroppedError ? undefined : frame(ABORT, toBytes(messageOf(error)))),
       )
       if (next?.[0] !== DATA) rest = undefined
@@ -124,46 +124,59 @@ class FrameReader {
     this.#silenceMs = silenceMs
   }
 
-  /** The next frame that is not a beat. */
-  async next(): Promise<{ type: number; payload: Uint8Array }> {
+  /** The header of the next frame that is not a beat. Its payload is to be taken next. */
+  async next(): Promise<{ type: number; length: number }> {
+    for (;;) {
+      const header = await this.take(HEADER_BYTES)
+      if (header[0] !== BEAT) return { type: header[0] ?? ABORT, length: viewOf(header).getUint32(1) }
+    }
+  }
+
+  /** Up to `most` bytes, as soon as there are any. */
+  async some(most: number): Promise<Uint8Array> {
     try {
-      for (;;) {
-        const header = await this.#take(HEADER_BYTES)
-        const payload = await this.#take(viewOf(header).getUint32(1))
-        if (header[0] !== BEAT) return { type: header[0] ?? ABORT, payload }
+      while (this.#buffered.length === 0) {
+        const chunk = await withDeadline(this.#silenceMs, 'the shield', this.#source.read())
+        if (!chunk) throw new Error('the shield ended its reply early')
+        this.#buffered = chunk
       }
     } catch (error) {
       this.cancel()
       throw error
     }
+    const bytes = this.#buffered.subarray(0, most)
+    this.#buffered = this.#buffered.subarray(bytes.length)
+    return bytes
+  }
+
+  async take(length: number): Promise<Uint8Array> {
+    const parts: Uint8Array[] = []
+    for (let left = length; left > 0; left -= parts.at(-1)?.length ?? 0) parts.push(await this.some(left))
+    return concat(parts)
   }
 
   cancel(): void {
     discard(this.#source)
   }
-
-  async #take(length: number): Promise<Uint8Array> {
-    const parts = [this.#buffered]
-    for (let size = this.#buffered.length; size < length; ) {
-      const chunk = await withDeadline(this.#silenceMs, 'the shield', this.#source.read())
-      if (!chunk) throw new Error('the shield ended its reply early')
-      parts.push(chunk)
-      size += chunk.length
-    }
-    const bytes = parts.length === 1 ? this.#buffered : concat(parts)
-    this.#buffered = bytes.subarray(length)
-    return bytes.subarray(0, length)
-  }
 }
 
+/** Passes on the bytes of a frame as they come, so that no reader holds a whole one. */
 function streamedBody(frames: FrameReader): BodyStream {
+  let left = 0
   return {
     async read() {
-      const { type, payload } = await frames.next()
-      if (type === DATA) return payload
-      frames.cancel()
-      if (type === END) return undefined
-      throw new OriginCutError(toText(payload))
+      while (left === 0) {
+        const { type, length } = await frames.next()
+        left = length
+        if (type === DATA) continue
+        const message = toText(await frames.take(length))
+        frames.cancel()
+        if (type === END) return undefined
+        throw new OriginCutError(message)
+      }
+      const bytes = await frames.some(left)
+      left -= bytes.length
+      return bytes
     },
     cancel: () => frames.cancel(),
   }
@@ -176,9 +189,10 @@ export async function decodeReply(response: Response, silenceMs: number): Promis
     frames.cancel()
     throw new Error(`the shield answered ${response.status}`)
   }
-  const head = JSON.parse(toText((await frames.next()).payload)) as { body: Delivery }
+  const payload = async (): Promise<Uint8Array> => frames.take((await frames.next()).length)
+  const head = JSON.parse(toText(await payload())) as { body: Delivery }
   if (head.body === 'streamed') return { ...head, body: streamedBody(frames) } as Reply
-  const body = head.body === 'whole' ? (await frames.next()).payload.slice() : undefined
+  const body = head.body === 'whole' ? await payload() : undefined
   frames.cancel()
   return { ...head, body } as Reply
 }

@@ -36,6 +36,8 @@ export interface FleetOptions {
   distance?: boolean
   /** Whether push rounds run by themselves, once a minute. */
   cron?: boolean
+  /** Opens the runtime's inspector on this port, for a debugger or a profiler. */
+  inspectorPort?: number
   /** Gets what the Workers and the runtime log. */
   log?(line: string): void
 }
@@ -91,6 +93,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
       host: LOOPBACK,
       port: 0,
       cf: false,
+      inspectorPort: options.inspectorPort,
       unsafeTriggerHandlers: true,
       resourcePersistencePath: options.state && resolve(options.state),
       handleStructuredLogs: ({ message }) => log(message),

@@ -44,14 +44,15 @@ describe('a spool', () => {
       const spool = new Spool(dribble(bytes, random), limits({ keep: 20_000 }))
       for (const got of await Promise.all([1, 2, 3].map(() => drain(spool.open()))))
         expect(got.equals(bytes)).toBe(true)
-      expect(await spool.kept).toEqual(bytes.length > 20_000 ? 'too-large' : new Uint8Array(bytes))
+      expect(await spool.kept).toBe(bytes.length > 20_000 ? 'too-large' : undefined)
     }
   })
 
   it('keeps the body when its only reader leaves', async () => {
     const spool = new Spool(dribble(noise(50_000), seededRandom(1)), limits())
     spool.open().cancel()
-    expect(await spool.kept).toHaveLength(50_000)
+    await spool.kept
+    expect(Buffer.concat(spool.chunks()).equals(noise(50_000))).toBe(true)
   })
 
   it.each([
@@ -74,41 +75,59 @@ describe('a spool', () => {
     expect(source.cancelled).toBe(true)
   })
 
-  it('drops a stalled reader of a body that is not kept, rather than stall the others', async () => {
+  it('with no overflow, drops a stalled reader of a body that is not kept, rather than stall the others', async () => {
     vi.useFakeTimers()
-    const bytes = noise(4 * MiB)
+    const bytes = noise(6 * MiB)
     const spool = new Spool(dribble(bytes, seededRandom(1), { piece: 200_000 }), limits())
     const [stalled, reading] = [spool.open(), drain(spool.open())]
-    await vi.advanceTimersByTimeAsync(6000)
+    await vi.advanceTimersByTimeAsync(31_000)
     expect((await reading).equals(bytes)).toBe(true)
     await expect(stalled.read()).rejects.toThrow('too far behind')
   })
 
+  it('puts what a slow reader needs in the overflow, and frees it all', async () => {
+    const [pages, bytes] = [new Map(), noise(9 * MiB)]
+    let last = 0
+    const overflow = {
+      write: (page) => pages.set(++last, page) && last,
+      read: (page, start, length) => pages.get(page).subarray(start, start + length),
+      free: (page) => pages.delete(page),
+    }
+    const spool = new Spool(dribble(bytes, seededRandom(1), { piece: 90_000 }), limits({ overflow }))
+    const [slow, fast] = [spool.open(), spool.open()]
+    expect((await drain(fast)).equals(bytes)).toBe(true)
+    expect(pages.size).toBeGreaterThan(6)
+    expect((await drain(slow)).equals(bytes)).toBe(true)
+    expect(pages.size).toBe(0)
+  })
+
   it('keeps its share while it is read, and gives up its bytes when the share lapses', async () => {
     vi.useFakeTimers()
-    const budget = new Budget(100_000)
-    const start = () => new Spool(dribble(noise(60_000), seededRandom(1)), limits({ size: 60_000, budget }))
+    const budget = new Budget(1_000_000)
+    const start = () => new Spool(dribble(noise(600_000), seededRandom(1)), limits({ size: 600_000, budget }))
     const slow = start()
     const [reader, idle] = [slow.open(), slow.open()]
     await slow.kept
+    slow.close()
     vi.advanceTimersByTime(100_000)
     await reader.read()
     vi.advanceTimersByTime(100_000)
     expect(await start().kept).toBe('crowded-out')
     vi.advanceTimersByTime(100_000)
-    expect(await start().kept).toHaveLength(60_000)
+    expect(await start().kept).toBeUndefined()
     await expect(idle.read()).rejects.toThrow(DroppedError)
-    expect([slow.open(), await slow.kept]).toEqual([undefined, 'crowded-out'])
+    expect(slow.open()).toBeUndefined()
   })
 
   it('shares one budget with the others, and gives its share back', async () => {
-    const budget = new Budget(100_000)
-    const start = () => new Spool(dribble(noise(60_000), seededRandom(1)), limits({ size: 60_000, budget }))
+    const budget = new Budget(1_000_000)
+    const start = () => new Spool(dribble(noise(600_000), seededRandom(1)), limits({ size: 600_000, budget }))
     const [first, second] = [start(), start()]
     const readers = [first.open(), second.open()]
-    expect([(await first.kept).length, await second.kept]).toEqual([60_000, 'crowded-out'])
-    for (const reader of readers) expect(await drain(reader)).toHaveLength(60_000)
-    expect(await start().kept).toHaveLength(60_000)
+    expect([await first.kept, await second.kept]).toEqual([undefined, 'crowded-out'])
+    first.close()
+    for (const reader of readers) expect(await drain(reader)).toHaveLength(600_000)
+    expect(await start().kept).toBeUndefined()
   })
 })
 

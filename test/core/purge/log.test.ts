@@ -3,7 +3,8 @@ import { FULL_LOG, PurgeLog } from '../../../src/core/purge/log.ts'
 import { byAddress, byHost, byPrefix, byTag, EVERYTHING } from '../../../src/core/purge/selectors.ts'
 import { forSeeds, range } from '../../support/dice.ts'
 
-const append = (log, selectors, soft = false, at = 0) => log.absorb(log.draft(selectors, soft, at))
+const append = (log, selectors, soft = false, at = 0) =>
+  log.absorb(log.draft(selectors, soft ? 'soft' : 'hard', at))
 const copy = (seq, path = '/a', tags = []) => ({ url: `https://a.test${path}`, tags, seq })
 
 test('a purge concerns the copies from before it, by sequence and not by clock', () => {
@@ -16,7 +17,7 @@ test('a purge concerns the copies from before it, by sequence and not by clock',
 
 test('a draft numbers each selector once, and changes nothing until it is absorbed', () => {
   const log = new PurgeLog(FULL_LOG)
-  const draft = log.draft([byTag('a'), byTag('b'), byTag('a')], false, 0)
+  const draft = log.draft([byTag('a'), byTag('b'), byTag('a')], 'hard', 0)
   expect([draft.purges.map(({ seq }) => seq), log.seq]).toEqual([[1, 2], 0])
   log.absorb(draft)
   expect([log.absorb(draft), log.seq, log.size]).toEqual([[], 2, 2])
@@ -129,7 +130,7 @@ describe.each([
       for (const _ of range(100)) {
         const draft = log.draft(
           dice.list(8, () => anyPurge(dice)[0]),
-          dice.chance(0.5),
+          dice.pick(['hard', 'write', 'soft']),
           0,
         )
         for (const purge of draft.purges) rows.set(purge.seq, purge)

@@ -4,7 +4,7 @@ import { byAddress, byGroup, byHost, byPrefix, byTag, EVERYTHING } from '../../.
 
 function purges(selector, url, tags = []) {
   const log = new PurgeLog(FULL_LOG)
-  log.absorb(log.draft([selector], false, 0))
+  log.absorb(log.draft([selector], 'hard', 0))
   return log.purgeStateOf({ url: new URL(url).href, tags, seq: 0 }).kind === 'purged'
 }
 

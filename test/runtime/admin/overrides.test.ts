@@ -20,9 +20,17 @@ describe('rules at run time', () => {
       expect.stringContaining('drop bypass for /admin/*'),
     ])
     expect((await administer(site, 'GET', 'stats')).warnings).toEqual(warnings)
-    expect(await warningsFor({ rules: [{ bypassCookies: ['c*'] }, { path: '/a*', bypass: true }] })).toEqual(
-      [],
-    )
+    expect(await warningsFor({ rules: [{ bypassCookies: ['c*'] }, { path: '/a*', bypass: true }] })).toEqual([
+      expect.stringContaining('any other cookie'),
+    ])
+  })
+
+  it('warn of a bypass that is undone, of the opt-out, and of the copies that outlast it', async () => {
+    expect(await warningsFor({ extraRules: [{ bypass: false, shareEvenIfPersonal: true }] })).toEqual([
+      expect.stringContaining('drop bypass for /admin/*'),
+      expect.stringContaining('given to all'),
+    ])
+    expect(await warningsFor({ extraRules: null })).toEqual([expect.stringContaining('until you purge')])
   })
 
   it('are added by extraRules, which drops nothing of the file', async () => {

@@ -16,7 +16,7 @@ const settings = parseSettings({
 /** Whether the order purges the copy that a request for `url` stored. */
 function purges(order, url, tags = []) {
   const log = new PurgeLog(FULL_LOG)
-  log.absorb(log.draft(selectorsFor(readOrder(order), settings, SITE), false, 0))
+  log.absorb(log.draft(selectorsFor(readOrder(order), settings, SITE), 'hard', 0))
   return log.purgeStateOf({ url: routeFor(settings, url).url, tags, seq: 0 }).kind === 'purged'
 }
 

@@ -82,8 +82,13 @@ describe('a crowd', () => {
     const path = site.origin.serve(({ headers }) => gate.passed.then(() => ({ body: headers.cookie })))
     const users = Array.from({ length: 8 }, (_, number) => `user=${number}`)
     const polls = users.map((cookie, at) => site.get(path, { colo: site.colos[at % 3], headers: { cookie } }))
-    await site.origin.reached(path, 2)
-    await expect.poll(() => site.origin.count(path), { timeout: 8000 }).toBe(8)
+    await site.origin.reached(path)
+    await expect
+      .poll(() => site.controls.advance(5000).then(() => site.origin.count(path)), {
+        interval: 600,
+        timeout: 8000,
+      })
+      .toBe(8)
     gate.open()
     expect((await Promise.all(polls)).map(({ text }) => text)).toEqual(users)
   })

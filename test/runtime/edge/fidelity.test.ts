@@ -73,6 +73,18 @@ describe('codings', () => {
     },
   )
 
+  it('let a coded download be resumed', async () => {
+    const plain = file(60_000, { headers: { 'content-type': 'text/plain' } })
+    const coded = file(500, { headers: { 'content-type': 'text/plain', 'content-encoding': 'gzip' } })
+    const path = site.origin.serve((request, response) =>
+      (request.headers['accept-encoding'] === 'gzip' ? coded : plain)(request, response),
+    )
+    for (const colo of ['AMS', 'AMS', 'SYD']) {
+      const rest = await site.get(path, { colo, headers: { ...GZIP, range: 'bytes=100-' } })
+      expect(rest.headers).toMatchObject({ 'content-range': 'bytes 100-499/500', 'content-encoding': 'gzip' })
+    }
+  })
+
   it("revalidate Apache's marked tag", async () => {
     const path = site.origin.serve(({ headers }) =>
       headers['if-none-match']?.split(', ').includes('"abc"')
@@ -90,7 +102,9 @@ describe('codings', () => {
 describe('a one-time link', () => {
   const SIZE = 3 * MiB
   const oneTime = (control = 'private') => {
-    const download = file(SIZE, { headers: { 'cache-control': control } })
+    const download = file(SIZE, {
+      headers: { 'cache-control': control, 'last-modified': 'Mon, 01 Jan 2001 00:00:00 GMT' },
+    })
     let isUsed = false
     return site.origin.serve((request, response) => {
       if (isUsed) return { status: 410 }
@@ -103,6 +117,8 @@ describe('a one-time link', () => {
     ['private', { range: 'bytes=0-' }, 0, SIZE],
     ['no-cache', { range: 'bytes=5-' }, 5, SIZE],
     ['no-cache', { range: 'bytes=2000000-' }, 2_000_000, SIZE],
+    ['public', { range: 'bytes=1500000-' }, 1_500_000, SIZE],
+    ['public', { range: 'bytes=-2500000' }, SIZE - 2_500_000, SIZE],
     ['private', { range: 'bytes=5-2500000' }, 5, 2_500_001],
     ['private', { range: 'bytes=-100' }, SIZE - 100, SIZE],
     ['private', { range: 'bytes=2000000-', 'if-range': '"v1"' }, 2_000_000, SIZE],
@@ -158,7 +174,8 @@ it.each(['GET', 'POST'])("puts the public host in every header of a %s's reply",
     link: `<${url}/a.css>; rel=preload`,
     refresh: `0; url=${url}/next`,
     'access-control-allow-origin': url,
-    'content-security-policy': `script-src ${url}; img-src ${new URL(url).host}`,
+    'content-security-policy': `report-uri ${url}/csp`,
+    location: `/login?next=${encodeURIComponent(`${url}/a`)}`,
     'x-pingback': `${url}/xmlrpc.php`,
   })
   const path = site.origin.serve({ headers: headersFor(site.origin.url) })
@@ -230,8 +247,10 @@ describe('bytes that are not UTF-8', () => {
     expect(reply.headers).toMatchObject(named)
   })
 
-  it('are replaced by the runtime in a reply that comes through a shield', async () => {
-    const { headers } = await site.get(site.origin.serve(route))
+  it('are replaced by the runtime in a reply that comes through a shield, and only there', async () => {
+    const path = site.origin.serve(route)
+    const { headers } = await site.get(path)
+    expect((await site.get(path)).headers).toMatchObject(named)
     expect(Buffer.from(headers['content-disposition'], 'latin1').toString()).toContain('caf\ufffd.txt')
   })
 })

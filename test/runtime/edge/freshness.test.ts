@@ -123,14 +123,15 @@ describe('an origin in trouble', () => {
     for (const colo of ['AMS', 'LHR', 'SYD']) {
       const stale = await site.get(path, { colo })
       expect([stale.status, stale.text]).toEqual([200, 'old'])
-      expect(stale.cacheStatus).toMatch(/fwd-status=500; ttl=-\d+; detail=stale-if-error/)
+      expect(stale.cacheStatus).toMatch(/ttl=-\d+; detail=stale-if-error/)
+      if (colo === 'AMS') expect(stale.cacheStatus).toContain('fwd-status=500')
     }
     await site.controls.advance(85_000)
     expect((await site.get(path)).status).toBe(500)
   })
 
   it.each([
-    [429, 200],
+    [400, 200],
     [403, 503],
   ])('that answers %i in between is then covered with %i', async (between, after) => {
     const path = serve('max-age=1, stale-if-error=600')

@@ -38,6 +38,7 @@ describe.each([
         urls: Array.from({ length: 40 }, (_, number) => `${offered}?${number}`),
       })
       const path = site.origin.serve(file(400 * 1024, { headers: { vary: 'x-kind' } }))
+      await site.get(path, { headers: { range: 'bytes=1024-1025' } })
       await site.controls.advance(60_000)
       await site.controls.inject(...faults)
       const spent = await spentOn(async () => {

@@ -77,13 +77,13 @@ describe('slices', () => {
     const [start, end] = [700 * MiB - 10, 700 * MiB + 10]
     const replies = await Promise.all(site.colos.map((colo) => range(path, `${start}-${end - 1}`, { colo })))
     for (const reply of replies) expectPart(reply, start, end, 1e9)
-    expect(video.sent).toBeLessThanOrEqual(3 * MiB)
+    expect(video.sent).toBe(2 * MiB)
   })
 
   it('cache a download that is too large to store whole', async () => {
     const download = file(9_000_000)
     const path = site.origin.serve(download)
-    expect((await site.get(path)).cacheStatus).toContain('detail=too-large')
+    expect((await site.get(path)).cacheStatus).toContain('stored; detail=sliced')
     await site.get(path)
     const { sent } = download
     for (const colo of ['AMS', 'LHR']) {

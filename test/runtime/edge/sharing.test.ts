@@ -88,7 +88,12 @@ describe('defaultTtl still gives hits', () => {
 
   it('to any cookie for an asset, which its type makes one and not its path', async () => {
     const cookies = ['user=ann', 'user=bob', 'user=cy']
-    expect(await visits(personal('/blog', 'none', { 'content-type': 'image/png' }), cookies)).toBe(1)
+    expect(
+      await visits(
+        site.origin.serve({ headers: { 'content-type': 'image/png' } }, '/blog/logo.php'),
+        cookies,
+      ),
+    ).toBe(1)
     expect(await visits(site.origin.serve({ body: 'account' }, '/blog/account/a.css'), cookies)).toBe(3)
   })
 

@@ -1,22 +1,14 @@
 import { discard } from '../../core/body/body.ts'
 import type { Hop } from '../../core/http/cache-status.ts'
 import type { Copy } from '../../core/http/copy.ts'
-import {
-  canServeStale,
-  type OriginError,
-  originErrorOf,
-  type PurgeState,
-  ttlOf,
-} from '../../core/http/reuse.ts'
+import { canServeStale, type OriginError, type PurgeState, ttlOf } from '../../core/http/reuse.ts'
 import type { Held, TierPorts } from './ports.ts'
-import { type CacheRequest, type Context, type Reply, statusOf } from './request.ts'
+import type { CacheRequest, Context, CopyReply } from './request.ts'
 
-export function originErrorIn(reply: Reply): OriginError | undefined {
-  return reply.kind === 'failure' ? 'unreachable' : originErrorOf(statusOf(reply) ?? 200)
-}
+const STALE_DETAILS = { error: 'stale-if-error', unreachable: 'origin-unreachable' }
 
-/** One ask at one tier, with the copy that the tier has for it. */
-export class Visit {
+/** One request at one tier, with the copy that the store has for it. That copy's body is open until released. */
+export class Transaction {
   readonly ports: TierPorts
   readonly request: CacheRequest
   readonly context: Context
@@ -40,9 +32,9 @@ export class Visit {
 
   purgeStateOf(copy: Copy): PurgeState {
     const { log } = this.ports
-    const purgeState = log.purgeStateOf(copy)
-    const askerKnowsMore = this.request.seq > Math.max(log.seq, copy.seq)
-    return askerKnowsMore && purgeState.kind !== 'purged' ? { kind: 'unknown' } : purgeState
+    const state = log.purgeStateOf(copy)
+    const callerKnowsMore = this.request.seq > Math.max(log.seq, copy.seq)
+    return callerKnowsMore && state.kind !== 'purged' ? { kind: 'unknown' } : state
   }
 
   /** Hands over the held copy and its body. */
@@ -71,6 +63,22 @@ export class Visit {
     return { cache: this.ports.name, fwd: this.#fwd, ...more }
   }
 
+  /** The held copy as a hit. */
+  hit(detail?: string): CopyReply | undefined {
+    const held = this.take()
+    if (!held) return undefined
+    const { name, log, isEdge } = this.ports
+    const ttl = ttlOf(held.copy, this.purgeStateOf(held.copy), Date.now())
+    const hitAs = isEdge ? undefined : this.request.role
+    return {
+      kind: 'copy',
+      copy: log.restamped(held.copy),
+      body: held.body,
+      trail: [{ cache: name, ttl, detail }],
+      hitAs,
+    }
+  }
+
   mayServeStale(error: OriginError): boolean {
     const { copy, request } = this
     // A tier below that has a copy as good decides for itself.
@@ -79,14 +87,23 @@ export class Visit {
     return canServeStale(copy, this.purgeStateOf(copy), error, Date.now())
   }
 
-  /** The held copy in place of an origin in trouble, if that is allowed. */
-  serveStale(error: OriginError | undefined, trail: Hop[], fwdStatus?: number): Reply | undefined {
-    const held = error && this.mayServeStale(error) ? this.take() : undefined
-    if (!held) return undefined
+  /** The worst error for which this tier, or one below, has a stale copy. */
+  get fallback(): OriginError | undefined {
+    if (this.mayServeStale('error')) return 'error'
+    return this.request.fallback ?? (this.mayServeStale('unreachable') ? 'unreachable' : undefined)
+  }
+
+  /** The held copy in place of a failing origin, if that is allowed. `tried` is absent if nothing was sent upstream. */
+  serveStale(
+    error: OriginError | undefined,
+    tried?: { trail: Hop[]; status?: number },
+  ): CopyReply | undefined {
+    const reply = error && this.mayServeStale(error) ? this.hit(STALE_DETAILS[error]) : undefined
+    if (!reply) return undefined
     this.servedStale = true
     this.ports.count('stale')
-    const ttl = ttlOf(held.copy, this.purgeStateOf(held.copy), Date.now())
-    const detail = error === 'error' ? 'stale-if-error' : 'origin-unreachable'
-    return { kind: 'copy', ...held, trail: [...trail, this.forwarded({ fwdStatus, ttl, detail })] }
+    if (!tried) return reply
+    const hop = this.forwarded({ ...reply.trail[0], fwdStatus: tried.status })
+    return { ...reply, trail: [...tried.trail, hop], hitAs: undefined }
   }
 }

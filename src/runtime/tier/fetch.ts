@@ -1,0 +1,174 @@
+import { gather, metered } from '../../core/body/body.ts'
+import { type Copy, isAlwaysRevalidated } from '../../core/http/copy.ts'
+import { saysNothingOfObject } from '../../core/http/status.ts'
+import { hasReliableValidator } from '../../core/http/validation.ts'
+import { KiB } from '../../core/util/units.ts'
+import type { Backoff } from './backoff.ts'
+import type { Fetch } from './cache-lock.ts'
+import { failureIn, lessonOf, outcomeOf, type Way } from './decisions.ts'
+import { startFill } from './fill.ts'
+import type { Fetched } from './ports.ts'
+import type { Predictor } from './predictor.ts'
+import { type CacheRequest, type CopyReply, discardReply, type Reply } from './request.ts'
+import { storeInSlices } from './slicer.ts'
+import type { Transaction } from './transaction.ts'
+
+const PROVEN_BYTES = 256 * KiB
+const PROVING_MS = 5000
+
+interface Led {
+  reply: Reply
+  /** Settles when the store has had its chance, and the fetch may end. */
+  done?: Promise<unknown>
+}
+
+/** What a tier remembers of earlier replies. */
+interface Memory {
+  predictor: Predictor
+  backoff: Backoff
+}
+
+/** The copy to revalidate: our own, or else the caller's if we would not store a whole reply anyway. */
+function copyToRevalidate(transaction: Transaction): Copy | undefined {
+  const { request, ports } = transaction
+  const copy =
+    transaction.copy ?? (request.held && !ports.store.wants(request, request.held) ? request.held : undefined)
+  const state = copy && transaction.purgeStateOf(copy).kind
+  // A write may have come within the second that Last-Modified names.
+  return state === 'purged' ||
+    (state === 'invalid' && copy && !hasReliableValidator(copy.headers, Date.now()))
+    ? undefined
+    : copy
+}
+
+/** A stale copy cannot take over from a body that has begun, so a small one is first seen to its end. */
+async function proven(transaction: Transaction, reply: Reply): Promise<Reply> {
+  if (reply.kind !== 'copy' || !reply.body || reply.body instanceof Uint8Array) return reply
+  const { size } = reply.copy
+  // A body of unknown length may be meant to trickle, so it waits only under `stale-if-error`.
+  if ((size ?? 0) > PROVEN_BYTES || !transaction.mayServeStale(size === undefined ? 'error' : 'unreachable'))
+    return reply
+  try {
+    const body = await gather(reply.body, PROVEN_BYTES, PROVING_MS)
+    if (!(body instanceof Uint8Array)) return { ...reply, body }
+    if (body.length === (size ?? body.length))
+      return { ...reply, copy: { ...reply.copy, size: body.length }, body }
+  } catch {
+    discardReply(reply)
+  }
+  return { kind: 'failure', timedOut: false, trail: reply.trail }
+}
+
+function isWorthWriting(copy: Copy, before: Copy | undefined): boolean {
+  if (before?.bodyId !== copy.bodyId) return true
+  const isNewer = copy.bornAt > before.bornAt || copy.seq > before.seq
+  return isNewer && !(isAlwaysRevalidated(copy) && isAlwaysRevalidated(before) && copy.staleIfError === 0)
+}
+
+function store(
+  transaction: Transaction,
+  fetch: Fetch,
+  reply: CopyReply,
+  mayKeep: boolean,
+  { predictor }: Memory,
+): Led {
+  const { request, ports } = transaction
+  const copy = ports.log.restamped(reply.copy)
+  const before = transaction.copy
+  const isUnchanged = before?.bodyId === copy.bodyId
+  const body = reply.body ?? (isUnchanged ? transaction.take()?.body : undefined)
+  const isWanted = mayKeep && isWorthWriting(copy, before) && transaction.purgeStateOf(copy).kind !== 'purged'
+  const stored = body !== undefined && isWanted && ports.store.wants(request, copy)
+  // A stored copy takes the old one's place by itself, and removing that first could race with it.
+  const isReplaced = stored && before?.key === copy.key && before.variant === copy.variant
+  if (before && !isUnchanged && !isReplaced) transaction.drop()
+  transaction.release()
+  const moved = (): void => {
+    fetch.movedAt = Date.now()
+  }
+  const arriving = body && (body instanceof Uint8Array ? body : metered(body, moved))
+  const fill =
+    arriving && startFill(transaction, copy, arriving, { stored, isFromShield: reply.trail.length > 0 })
+  fetch.release(
+    isAlwaysRevalidated(copy)
+      ? outcomeOf(reply, request, undefined)
+      : { kind: 'copy', copy, open: async () => fill?.open() },
+  )
+  const hop = transaction.forwarded({ fwdStatus: reply.body ? undefined : 304, stored })
+  const done = fill?.done.then(
+    (end) => end === 'too-large' && predictor.learn(request, 'uncacheable', Date.now()),
+  )
+  return { reply: { ...reply, copy, body: fill?.body, trail: [...reply.trail, hop] }, done }
+}
+
+/** If a shield hands the request back, the edge goes to the origin for itself. */
+async function fetchUpstream(
+  transaction: Transaction,
+  upward: CacheRequest,
+  fetch: Fetch,
+  way: Way,
+  { predictor }: Memory,
+): Promise<Fetched> {
+  const { ports, context } = transaction
+  const request = {
+    ...upward,
+    seq: fetch.seq,
+    held: copyToRevalidate(transaction),
+    fallback: transaction.fallback,
+  }
+  const fetched = await ports.upstream(request, way.via, context)
+  const { reply } = fetched
+  if (!ports.isEdge || reply.kind !== 'pass' || reply.mark === 'sliced' || request.slice) return fetched
+  if (reply.mark === 'direct') predictor.learn(request, 'uncacheable', Date.now())
+  fetch.release(outcomeOf(reply, request, undefined))
+  return ports.upstream(request, 'origin', context)
+}
+
+/** Fetches from upstream, learns from the reply, starts to store it, and releases the lock. */
+export async function fetchAndStore(
+  transaction: Transaction,
+  upward: CacheRequest,
+  fetch: Fetch,
+  way: Way,
+  memory: Memory,
+): Promise<Led> {
+  const { request, ports } = transaction
+  const { predictor, backoff } = memory
+  const hasFallback = transaction.fallback !== undefined
+  const fetched = await fetchUpstream(transaction, upward, fetch, way, memory)
+  const reply = await proven(transaction, fetched.reply)
+
+  const now = Date.now()
+  const failure = failureIn(reply, now)
+  const lesson = lessonOf(reply)
+  if (failure && hasFallback) backoff.failed(request, failure, now)
+  if (lesson && !failure) backoff.succeeded(request)
+  if (lesson && !failure) predictor.learn(request, lesson, now)
+
+  const stale = transaction.serveStale(failure?.error, { trail: reply.trail, status: failure?.status })
+  // An error with a lifetime of its own must not take the place of a copy that is being served for it.
+  if (reply.kind === 'copy' && !(failure && transaction.servedStale)) {
+    // The reader was given the stale copy meanwhile, so the body that this 304 confirms must be opened again.
+    if (!reply.body && transaction.servedStale) transaction.hold((await ports.store.find(request)).held)
+    return store(transaction, fetch, reply, fetched.keep && way.store, memory)
+  }
+  const outcome = outcomeOf(reply, { ...request, fallback: hasFallback ? 'error' : undefined }, failure)
+  if (stale) {
+    fetch.release(outcome)
+    discardReply(reply)
+    return { reply: stale }
+  }
+  if (reply.kind !== 'private') {
+    fetch.release(outcome)
+    return { reply: { ...reply, trail: [...reply.trail, transaction.forwarded()] } }
+  }
+  // What the origin tells one identified reader says nothing of the copy that the others share.
+  if (!saysNothingOfObject(reply.head.status) && request.identity === 'anonymous') transaction.drop()
+  const slicing = storeInSlices(ports, reply, fetched.firstSlice)
+  const released = (slicing?.begun ?? Promise.resolve()).then(() => fetch.release(outcome))
+  const hop = transaction.forwarded({ stored: slicing !== undefined, detail: reply.refusal })
+  return {
+    reply: { ...reply, body: slicing?.body ?? reply.body, trail: [...reply.trail, hop] },
+    done: released,
+  }
+}
