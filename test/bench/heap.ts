@@ -1,5 +1,6 @@
-import { once } from 'node:events'
+import { setMaxListeners } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { ignore } from '../../src/core/util/async.ts'
 import { table } from '../../src/tools/cli/terminal.ts'
 import { range } from '../support/dice.ts'
 import { file } from '../support/files.ts'
@@ -9,7 +10,7 @@ import { freePort } from '../support/tools.ts'
 import { inspector } from './inspector.ts'
 import { verdict } from './wrk.ts'
 
-const [MiB, READERS] = [2 ** 20, 200]
+const [MiB, READERS, PHASE_MS] = [2 ** 20, 200, 20_000]
 const ISOLATES = { edge: 'edge-IAD', shield: 'node-enam' }
 
 const unsized = (route) => (request, response) => {
@@ -21,7 +22,8 @@ const unsized = (route) => (request, response) => {
 
 /** What is alive: the JavaScript heap and the buffers outside it, after a collection. */
 async function liveBytes(call) {
-  await call('HeapProfiler.collectGarbage')
+  // The runtime never answers collectGarbage, but a snapshot collects first.
+  await call('HeapProfiler.takeHeapSnapshot')
   const { usedSize, embedderHeapUsedSize = 0, backingStorageSize } = await call('Runtime.getHeapUsage')
   return usedSize + embedderHeapUsedSize + backingStorageSize
 }
@@ -52,33 +54,29 @@ export async function heap(defer) {
     const paths = range(20).map((at) => site.origin.serve(kinds[at % 3]()))
     for (const state of ['cold', 'stored']) {
       const open = []
+      const abort = new AbortController()
+      setMaxListeners(0, abort.signal)
       const read = async (at) => {
-        const response = await site.open(paths[at % 20])
+        const response = await site.open(paths[at % 20], { signal: abort.signal })
+        response.on('error', ignore)
         open.push(response)
-        if (at >= pausedShare * READERS) await once(response.resume(), 'end')
+        if (at >= pausedShare * READERS) response.resume()
       }
-      let isDone = false
-      const reading = Promise.all(range(READERS).map(read))
-        .then(() => sleep(3000))
-        .finally(() => {
-          isDone = true
-        })
+      const opening = Promise.allSettled(range(READERS).map(read))
       const most = calls.map(() => 0)
-      while (!isDone) {
+      for (const until = Date.now() + PHASE_MS; Date.now() < until; await sleep(700)) {
         for (const [at, call] of calls.entries()) most[at] = Math.max(most[at], await liveBytes(call))
-        await sleep(250)
       }
-      await reading
-      for (const response of open) response.destroy()
-      rows.push([readers, state, ...most.map((bytes) => Math.round(bytes / 1e6))])
-      console.error(rows.at(-1).join(' '))
+      abort.abort()
+      await opening
+      rows.push([readers, state, open.length, ...most.map((bytes) => Math.round(bytes / 1e6))])
       await site.controls.advance(121_000)
     }
   }
-  console.log(table(['readers', 'objects', 'edge, MB', 'shield, MB'], rows))
+  console.log(table(['readers', 'objects', 'begun', 'edge, MB', 'shield, MB'], rows))
   verdict(
     'Most memory alive in one isolate, MB',
-    Math.max(...rows.flatMap((row) => row.slice(2))),
+    Math.max(...rows.flatMap((row) => row.slice(3))),
     'at most',
     128,
   )
