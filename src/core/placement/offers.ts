@@ -28,7 +28,11 @@ export class Offers<Name> {
   after(time: number, limit: number, now: number): { name: Name; at: number }[] {
     const start = Math.max(time, now - OFFER_TTL_MS)
     if (this.#latest <= start) return []
-    return [...this.#offers].flatMap(([name, { at }]) => (at > start ? [{ name, at }] : [])).slice(0, limit)
+    const offers: { name: Name; at: number }[] = []
+    this.#offers.forEach(({ at }, name) => {
+      if (at > start && offers.length < limit) offers.push({ name, at })
+    })
+    return offers
   }
 
   save(): SavedOffers<Name> {

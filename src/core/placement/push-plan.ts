@@ -111,7 +111,7 @@ function ordersFor(id: number, states: NodeState[], { push, topology }: Settings
   const asking = states.filter((state) => state.demand > 0).length
   const isPopular = push.popular && asking >= POPULAR_NODES && total >= POPULAR_REQUESTS
   const mayEvict = total * MAX_BYTES_PER_REQUEST >= newest.size
-  const shared = push.shared === 'off' ? [] : sharedTargets(id, states, topology, push.shared)
+  const shared = isPopular || push.shared === 'off' ? [] : sharedTargets(id, states, topology, push.shared)
   const reasonFor = (state: NodeState): PushReason | undefined => {
     const { copy } = state
     if (push.onUpdate && copy && copy.version !== newest.version && copy.bornAt < newest.bornAt)
@@ -125,7 +125,7 @@ function ordersFor(id: number, states: NodeState[], { push, topology }: Settings
   }
   for (const state of states) {
     const reason = reasonFor(state)
-    const from = nearestTo(state, sources)?.name
+    const from = reason && nearestTo(state, sources)?.name
     // The count used for admission: the node's own if it has one, else the average over all nodes.
     // An object that may not evict gets zero instead of the average, so it needs free space.
     const expected = state.demand || (mayEvict ? total / states.length : 0)
@@ -169,7 +169,7 @@ export function planPush(surveys: Survey[], settings: Settings, limits: RoundLim
     return survey
       ? [
           {
-            node: { ...node, appetite: survey.appetite },
+            node: { ...node, appetite: survey.appetite, demand: 0, copy: undefined },
             seen: new Map(survey.sightings.map((entry) => [entry.id, entry])),
           },
         ]
@@ -177,7 +177,10 @@ export function planPush(surveys: Survey[], settings: Settings, limits: RoundLim
   })
   const ids = new Set(known.flatMap(({ seen }) => [...seen.keys()]))
   const orders = [...ids].flatMap((id) => {
-    const states = known.map(({ node, seen }) => ({ ...node, demand: 0, ...seen.get(id) }))
+    const states = known.map(({ node, seen }) => {
+      const entry = seen.get(id)
+      return { ...node, demand: entry?.demand ?? 0, copy: entry?.copy }
+    })
     return ordersFor(id, states, settings, now)
   })
   const pulls = orders.filter((order) => order.kind === 'pull')

@@ -26,6 +26,8 @@ export interface SavedCounts {
 /** Requests for each object over a sliding window. Memory is bounded for objects that are not held. */
 export class ReferenceCounts {
   readonly #offsets = new Map<number, number>()
+  /** The id of each record, in their order. A sweep reads this, which is much faster than the map. */
+  readonly #ids: number[] = []
   readonly #unheldLimit: number
   #records = new Uint32Array(64 * RECORD)
   #step = 0
@@ -36,7 +38,7 @@ export class ReferenceCounts {
   constructor(unheldLimit: number, saved?: SavedCounts) {
     this.#unheldLimit = unheldLimit
     if (saved) {
-      for (const [index, id] of saved.ids.entries()) this.#offsets.set(id, index * RECORD)
+      for (const id of saved.ids) this.#offsets.set(id, (this.#ids.push(id) - 1) * RECORD)
       this.#records = new Uint32Array(new Uint8Array(saved.records).buffer)
       this.#step = saved.step
       this.#stepMs = saved.stepMs
@@ -60,11 +62,7 @@ export class ReferenceCounts {
 
   /** The objects referenced after a position of `clock`. It reads the records in order, with no lookups. */
   usedSince(position: number): number[] {
-    const ids: number[] = []
-    this.#offsets.forEach((offset, id) => {
-      if (this.#at(offset + FIELDS.lastUse) > position) ids.push(id)
-    })
-    return ids
+    return this.#ids.filter((_, index) => this.#at(index * RECORD + FIELDS.lastUse) > position)
   }
 
   countOf(id: number): number {
@@ -101,7 +99,7 @@ export class ReferenceCounts {
     const passed = stepMs === this.#stepMs ? Math.min(step - this.#step, STEPS) : 0
     this.#step = step
     this.#stepMs = stepMs
-    for (const offset of this.#offsets.values()) this.#expire(offset, passed)
+    for (let index = 0; index < this.#ids.length; index++) this.#expire(index * RECORD, passed)
     this.#keep((offset) => this.#total(offset) > 0)
     return true
   }
@@ -133,9 +131,8 @@ export class ReferenceCounts {
     const before = this.#total(offset)
     for (let back = 0; back < steps; back++) this.#records[offset + ((this.#step + STEPS - back) % STEPS)] = 0
     const left = before === 0 ? 0 : this.#total(offset) / before
-    for (const field of [FIELDS.unsent, FIELDS.local]) {
-      this.#records[offset + field] = Math.round(this.#at(offset + field) * left)
-    }
+    this.#records[offset + FIELDS.unsent] = Math.round(this.#at(offset + FIELDS.unsent) * left)
+    this.#records[offset + FIELDS.local] = Math.round(this.#at(offset + FIELDS.local) * left)
   }
 
   #place(id: number): number {
@@ -150,6 +147,7 @@ export class ReferenceCounts {
     }
     this.#records.fill(0, offset, offset + RECORD)
     this.#offsets.set(id, offset)
+    this.#ids.push(id)
     return offset
   }
 
@@ -167,17 +165,22 @@ export class ReferenceCounts {
   #keep(wanted: (offset: number) => boolean): void {
     let next = 0
     let held = 0
-    for (const [id, offset] of this.#offsets) {
+    for (let offset = 0; offset < this.#ids.length * RECORD; offset += RECORD) {
+      const id = this.#ids[offset / RECORD] as number
       const isHeld = this.#at(offset + FIELDS.held)
       if (isHeld === 0 && !wanted(offset)) {
         this.#offsets.delete(id)
         continue
       }
       held += isHeld
-      this.#records.copyWithin(next, offset, offset + RECORD)
-      this.#offsets.set(id, next)
+      if (next !== offset) {
+        this.#records.copyWithin(next, offset, offset + RECORD)
+        this.#offsets.set(id, next)
+        this.#ids[next / RECORD] = id
+      }
       next += RECORD
     }
+    this.#ids.length = next / RECORD
     this.#forgetAt = held + this.#unheldLimit
   }
 

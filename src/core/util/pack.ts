@@ -1,4 +1,6 @@
-import { concat, toBytes, toText, viewOf } from './bytes.ts'
+import { concat, toBytes, toText } from './bytes.ts'
+
+const HEADER_BYTES = 4
 
 /** JSON followed by the raw contents of the typed arrays in it, which JSON would bloat. */
 export function pack(value: unknown): Uint8Array {
@@ -17,8 +19,8 @@ export function pack(value: unknown): Uint8Array {
       return marker
     }),
   )
-  const header = new Uint8Array(4)
-  viewOf(header).setUint32(0, json.length)
+  // No DataView: asking a small array for its buffer costs more than all the rest.
+  const header = Uint8Array.of(json.length >>> 24, json.length >>> 16, json.length >>> 8, json.length)
   return concat([header, json, ...arrays])
 }
 
@@ -27,19 +29,20 @@ export function unpack(bytes: Uint8Array): unknown {
   const take = (length: number): Uint8Array => {
     offset += length
     if (offset > bytes.length) throw new Error('packed value is cut short')
-    // A Node buffer's `slice` would not copy.
-    return new Uint8Array(bytes.subarray(offset - length, offset))
+    return bytes.subarray(offset - length, offset)
   }
   // A walk afterwards is several times faster than a reviver, which is called for every number too.
   const revive = (value: unknown): unknown => {
     if (typeof value !== 'object' || value === null) return value
     const fields = value as Record<string, unknown>
-    if (typeof fields.$u8 === 'number') return take(fields.$u8)
-    if (typeof fields.$f64 === 'number') return new Float64Array(take(fields.$f64).buffer)
+    // These are copies. A Node buffer's `slice` would not copy.
+    if (typeof fields.$u8 === 'number') return new Uint8Array(take(fields.$u8))
+    if (typeof fields.$f64 === 'number') return new Float64Array(new Uint8Array(take(fields.$f64)).buffer)
     for (const name of Object.keys(fields)) {
       if (typeof fields[name] === 'object') fields[name] = revive(fields[name])
     }
     return fields
   }
-  return revive(JSON.parse(toText(take(viewOf(take(4)).getUint32(0)))))
+  const length = take(HEADER_BYTES).reduce((sum, byte) => sum * 256 + byte, 0)
+  return revive(JSON.parse(toText(take(length))))
 }
