@@ -39,6 +39,19 @@ export const CLOUDFLARE_PRICES: Prices = {
   bytesStored: { included: 5e9, dollars: 0.2, per: 1e9 },
 }
 
+export type Plan = 'paid' | 'free'
+
+/** What the Free plan allows in a day. Past any of these it fails requests, and bills nothing. */
+const FREE_EACH_DAY: Partial<Usage> = {
+  workerRequests: 100_000,
+  durableRequests: 100_000,
+  durableGbSeconds: 13_000,
+  rowsRead: 5e6,
+  rowsWritten: 100_000,
+}
+const FREE_BYTES_STORED = 5e9
+const DAYS_A_MONTH = 30
+
 export const METER_LABELS: Record<Meter, string> = {
   workerRequests: 'Worker requests',
   cpuMs: 'Worker CPU (ms)',
@@ -49,7 +62,7 @@ export const METER_LABELS: Record<Meter, string> = {
   bytesStored: 'Bytes stored',
 }
 
-export const MONTH_MS = 30 * 86_400_000
+export const MONTH_MS = DAYS_A_MONTH * 86_400_000
 
 const METERS = Object.keys(METER_LABELS) as Meter[]
 const BILLED_GB_PER_OBJECT = 0.128
@@ -100,4 +113,11 @@ export function monthlyBill(usage: Partial<Usage>, prices: Prices = CLOUDFLARE_P
   })
   const total = items.reduce((sum, item) => sum + item.dollars, prices.subscription)
   return { subscription: prices.subscription, items, total }
+}
+
+/** Whether a month's usage fits the Free plan on a day with `peak` times the mean traffic. */
+export function fitsFreePlan(usage: Usage, peak = 1): boolean {
+  const fits = (meter: Meter): boolean =>
+    (usage[meter] / DAYS_A_MONTH) * peak <= (FREE_EACH_DAY[meter] ?? Number.POSITIVE_INFINITY)
+  return METERS.every(fits) && usage.bytesStored <= FREE_BYTES_STORED
 }

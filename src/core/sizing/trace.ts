@@ -49,7 +49,7 @@ export class TraceBuilder {
 }
 
 /** How often each object is requested. */
-export function requestCounts({ requests, sizes }: Trace): Uint32Array {
+export function requestCounts({ requests, sizes }: Pick<Trace, 'requests' | 'sizes'>): Uint32Array {
   const counts = new Uint32Array(sizes.length)
   for (let at = 0; at < requests.length; at++) {
     const object = requests[at] as number

@@ -2,22 +2,25 @@ import { writeFile } from 'node:fs/promises'
 import { mergePatch, type Table } from '../../core/settings/overrides.ts'
 import { LOOKUPS } from '../../core/settings/schema.ts'
 import type { Settings } from '../../core/settings/settings.ts'
-import { namesOf, type Topology } from '../../core/settings/topology.ts'
 import { ASSUMED } from '../../core/sizing/cost-model.ts'
 import { formatSize } from '../../core/util/units.ts'
-import { formatDuration, wholeNumber } from '../report/format.ts'
+import { counted, formatDuration, wholeNumber } from '../report/format.ts'
 import { checkOutputFile } from '../report/output-file.ts'
 import { renderReport } from '../report/page.ts'
-import { compare, EDGES_ALONE, LRU_HIERARCHY, SHOAL, type Variant } from '../simulator/comparison.ts'
+import { samplingNotes, THOROUGH, withinBudget } from '../simulator/budget.ts'
+import {
+  type Compared,
+  type Conditions,
+  compare,
+  EDGES_ALONE,
+  LRU_HIERARCHY,
+  SHOAL,
+  TWO_TIERS,
+  type Variant,
+} from '../simulator/comparison.ts'
 import { gridNodes, MAX_GRID_CLUSTERS } from '../simulator/grid.ts'
 import { comparisonTable, recommendationFor, simulationReport } from '../simulator/report.ts'
-import {
-  DEFAULT_LINKS,
-  edgesOf,
-  type Links,
-  type Scenario,
-  simulatedSettings,
-} from '../simulator/scenario.ts'
+import { edgesOf, simulatedSettings } from '../simulator/scenario.ts'
 import { distinctBytes, spanOf, type Workload } from '../simulator/workload.ts'
 import {
   durationArgument,
@@ -28,6 +31,7 @@ import {
   UsageError,
   wrongValue,
 } from './command.ts'
+import { audienceOf, CONDITION_HELP, CONDITION_OPTIONS, linksOf } from './condition-options.ts'
 import { readPriceFile } from './price-file.ts'
 import { startProgress } from './progress.ts'
 import { readSettingsFile, withAssignments } from './settings-file.ts'
@@ -44,13 +48,13 @@ import {
 export const help = `Usage: shoal simulate LOG... [options]
        shoal simulate --workload SHAPE [options]
 
-Compares edges alone, an LRU hierarchy and Shoal in virtual time.
+Compares edges alone, an LRU hierarchy, Shoal and the two tiers of Workers Cache in virtual time.
 
   --set KEY=VALUE            Changes one setting, such as lookup=digest. May be repeated
   --config FILE              Takes [vars.SHOAL] from this file instead of ./wrangler.toml
   --also SCHEME|KEY=VALUE    One more row: Shoal with this scheme or setting. May be repeated
   --shield-capacity SIZE     Of each node; or a share of the distinct bytes, such as 5%
-  --edge-capacity SIZE       Of each Cache API, likewise (default 256MiB)
+  --upper-capacity SIZE      Of the upper of the two tiers, likewise (default: a node's)
   --requests N               Only the first N
   --rate N                   Requests a second, in place of the log's own times
   --warm-up N                Leaves the first N requests out of the figures
@@ -63,15 +67,12 @@ ${WORKLOAD_HELP}
 
 The network:
   --nodes N, --clusters N    A made-up topology, in place of the one in the settings
-  --edges N                  For each node (default: the data centres that it lists, or 4)
-  --client-rtt DURATION      Reader to edge (default ${DEFAULT_LINKS.client}ms)
-  --edge-rtt DURATION        Edge to its home shield (default ${DEFAULT_LINKS.edge}ms)
-  --origin-rtt DURATION      Root to origin, with the origin's own time (default ${DEFAULT_LINKS.origin}ms)
-  --link NODE:NODE=DURATION  Between two nodes (default: by geography). May be repeated
+${CONDITION_HELP}
   --hint-delay DURATION      Added to the time that hints take
 
 Prices:
   --egress-price DOLLARS     For each GB from the origin (default ${ASSUMED.egressPerGB})
+  --miss-price DOLLARS       For each request to the origin (default 0)
   --prices FILE              JSON with changes to Cloudflare's prices
 
 Example: shoal simulate access.log --ttl 1h --shield-capacity 5% --also digest --html simulation.html`
@@ -80,11 +81,12 @@ const TEXT = { type: 'string' } as const
 const TEXTS = { type: 'string', multiple: true } as const
 const OPTIONS = {
   ...WORKLOAD_OPTIONS,
+  ...CONDITION_OPTIONS,
   set: TEXTS,
   config: TEXT,
   also: TEXTS,
   'shield-capacity': TEXT,
-  'edge-capacity': { type: 'string', default: '256MiB' },
+  'upper-capacity': TEXT,
   'warm-up': TEXT,
   ttl: TEXT,
   'change-every': TEXT,
@@ -92,38 +94,13 @@ const OPTIONS = {
   html: TEXT,
   nodes: TEXT,
   clusters: TEXT,
-  edges: TEXT,
-  'client-rtt': TEXT,
-  'edge-rtt': TEXT,
-  'origin-rtt': TEXT,
-  link: TEXTS,
   'hint-delay': TEXT,
   'egress-price': TEXT,
+  'miss-price': TEXT,
   prices: TEXT,
 } as const
 
 type Values = ReturnType<typeof readArguments<typeof OPTIONS>>['values']
-
-const LONGEST_ROUND_TRIP_MS = 60_000
-
-function roundTripArgument(flag: string, text: string): number {
-  const ms = durationArgument(flag, text)
-  return ms <= LONGEST_ROUND_TRIP_MS ? ms : wrongValue(flag, text, 'a duration of at most 1m')
-}
-
-function linksOf(values: Values, topology: Topology): Links {
-  const names = namesOf(topology.nodes)
-  const pairs = (values.link ?? []).map((text): [string, number] => {
-    const [, from = '', to = '', time = ''] = /^(.+):(.+)=(.+)$/.exec(text) ?? []
-    if (from === to || !names.includes(from) || !names.includes(to)) {
-      wrongValue('--link', text, `NODE:NODE=DURATION, with two of ${names.join(', ')}`)
-    }
-    return [`${from} ${to}`, roundTripArgument('--link', time)]
-  })
-  const given = (name: 'client' | 'edge' | 'origin'): number =>
-    optional(`--${name}-rtt`, values[`${name}-rtt`], roundTripArgument) ?? DEFAULT_LINKS[name]
-  return { client: given('client'), edge: given('edge'), origin: given('origin'), pairs: new Map(pairs) }
-}
 
 function settingsOf(values: Values): Table {
   const file = readSettingsFile(values.config)
@@ -148,20 +125,18 @@ function variantArgument(text: string): Variant {
   return { name: text, patch }
 }
 
-function describe(
-  workload: Workload,
-  settings: Settings,
-  { edges, edgeCapacity }: Omit<Scenario, 'settings'>,
-): string {
+function describe(workload: Workload, settings: Settings, { edges, edgeCapacity }: Conditions): string {
   const traffic = `${wholeNumber(workload.times.length)} requests over ${formatDuration(spanOf(workload))}`
-  const shields = `${settings.topology.nodes.length} nodes of ${formatSize(settings.shield.capacity)}`
+  const shields = `${counted(settings.topology.nodes.length, 'node')} of ${formatSize(settings.shield.capacity)}`
   const distinct = formatSize(distinctBytes(workload))
   return `${traffic}, for ${distinct} of distinct objects; ${edges.length} edges of ${formatSize(edgeCapacity)} under ${shields}.`
 }
 
 function* caveats(
+  { sizes }: Workload,
   settings: Settings,
-  { ttl, edgeCapacity, changeEvery }: Omit<Scenario, 'settings'>,
+  { ttl, edgeCapacity, changeEvery }: Conditions,
+  results: Compared[],
 ): Generator<string> {
   if (ttl === undefined)
     yield 'Nothing expires, which flatters every row; give the usual lifetime with --ttl.'
@@ -170,6 +145,19 @@ function* caveats(
   if (settings.edge.memory > edgeCapacity) {
     yield 'The memory tier, which edges alone lack, is larger than the Cache API; --set edge.memory=0 removes it.'
   }
+  const { maxObjectSize, sliceSize } = settings.http
+  const large = sizes.reduce((count, size) => count + Number(size > maxObjectSize), 0)
+  if (large > 0) {
+    yield `Shoal keeps what is over ${formatSize(maxObjectSize)} (${counted(large, 'object')}) in slices of ` +
+      `${formatSize(sliceSize)}, if the origin answers range requests. A request hits if all its slices do.`
+  }
+  const overFree = results.filter(
+    ({ monthlyCost }) => settings.plan === 'free' && monthlyCost?.plan === 'paid',
+  )
+  if (overFree.length > 0) {
+    const names = overFree.map(({ name }) => `"${name}"`).join(', ')
+    yield `Priced at the Paid plan, as the Free plan's daily limits are too low: ${names}.`
+  }
   if (settings.rules.length > 0 || settings.bypass) yield 'Rules and bypass are not simulated.'
 }
 
@@ -177,20 +165,25 @@ export async function run(args: string[]): Promise<void> {
   const { values, positionals } = readArguments(args, OPTIONS)
   const given = settingsOf(values)
   const { topology } = simulatedSettings(given)
-  const variants = [EDGES_ALONE, LRU_HIERARCHY, SHOAL, ...(values.also ?? []).map(variantArgument)]
+  const variants = [EDGES_ALONE, LRU_HIERARCHY, SHOAL, ...(values.also ?? []).map(variantArgument), TWO_TIERS]
   const edgeCapacity = capacityArgument('--edge-capacity', values['edge-capacity'])
   const shieldCapacity = optional('--shield-capacity', values['shield-capacity'], capacityArgument)
+  const upperCapacity = optional('--upper-capacity', values['upper-capacity'], capacityArgument)
+  const every = optional('--sample', values.sample, countUpTo())
   const conditions = {
-    edges: edgesOf(topology, optional('--edges', values.edges, countUpTo(64))),
+    edges: edgesOf(topology, optional('--edges', values.edges, countUpTo(64)), audienceOf(values, given)),
     links: linksOf(values, topology),
     ttl: optional('--ttl', values.ttl, positiveDuration),
     changeEvery: optional('--change-every', values['change-every'], positiveDuration),
     hintDelay: optional('--hint-delay', values['hint-delay'], durationArgument),
     warmUp: optional('--warm-up', values['warm-up'], integerArgument),
   }
-  const egressPerGB =
-    optional('--egress-price', values['egress-price'], numberBetween(0, 1000)) ?? ASSUMED.egressPerGB
-  const prices = values.prices === undefined ? undefined : readPriceFile(values.prices)
+  const pricing = {
+    egressPerGB:
+      optional('--egress-price', values['egress-price'], numberBetween(0, 1000)) ?? ASSUMED.egressPerGB,
+    missPrice: optional('--miss-price', values['miss-price'], numberBetween(0, 1000)),
+    prices: values.prices === undefined ? undefined : readPriceFile(values.prices),
+  }
   if (values.html !== undefined) checkOutputFile(values.html, positionals)
 
   const progress = startProgress()
@@ -201,15 +194,22 @@ export async function run(args: string[]): Promise<void> {
       given,
       shieldCapacity ? { 'shield.capacity': `${shieldCapacity(distinct)}B` } : {},
     )
-    const scenario = { ...conditions, edgeCapacity: edgeCapacity(distinct) }
-    const results = await compare(
-      workload,
-      { settings, scenario, variants, egressPerGB, prices },
-      (name, share) => progress.update(`Simulating ${name}`, share),
+    const scenario = {
+      ...conditions,
+      edgeCapacity: edgeCapacity(distinct),
+      upperCapacity: upperCapacity?.(distinct),
+    }
+    const checked = simulatedSettings(settings)
+    const shards = variants.map(
+      ({ patch }) => simulatedSettings(settings, patch).shield.capacity / topology.shards,
+    )
+    const played = withinBudget(workload, THOROUGH, [scenario.edgeCapacity, ...shards], every)
+    const results = await compare(played, { settings, scenario, variants, ...pricing }, (share) =>
+      progress.update(`Simulating ${variants.length} rows`, share),
     )
     progress.done()
-    const setting = describe(workload, simulatedSettings(settings), scenario)
-    notes.push(...caveats(simulatedSettings(settings), scenario))
+    const setting = describe(workload, checked, scenario)
+    notes.push(...samplingNotes(played, results), ...caveats(workload, checked, scenario, results))
     const recommendation = recommendationFor(results)
     if (values.html !== undefined) {
       await writeFile(values.html, renderReport(simulationReport(results, setting, notes, skipped)))

@@ -1,15 +1,14 @@
 import type { Table } from '../../core/settings/overrides.ts'
-import type { Prices } from '../../core/sizing/prices.ts'
-import { type MonthlyCost, monthlyCostOf, type Outcome } from './outcome.ts'
-import { type Scenario, simulatedSettings } from './scenario.ts'
-import { simulate } from './simulate.ts'
+import { type MonthlyCost, monthlyCostOf, type Outcome, type Pricing } from './outcome.ts'
+import { type Rival, type Scenario, simulatedSettings } from './scenario.ts'
+import { simulateAll } from './threads.ts'
 import type { Workload } from './workload.ts'
 
 /** One way to run the cache, as a change to the settings under test. */
 export interface Variant {
   name: string
   patch: Table
-  edgesAlone?: boolean
+  rival?: Rival
 }
 
 export interface Compared extends Outcome {
@@ -17,15 +16,20 @@ export interface Compared extends Outcome {
   monthlyCost?: MonthlyCost
 }
 
-export interface Comparison {
+/** What all rows share: the readers, the network and the objects' lifetimes. */
+export type Conditions = Omit<Scenario, 'settings' | 'rival'>
+
+export interface Comparison extends Pricing {
   settings: Table
-  scenario: Omit<Scenario, 'settings'>
+  scenario: Conditions
   variants: Variant[]
-  egressPerGB: number
-  prices?: Prices
 }
 
-export const EDGES_ALONE: Variant = { name: 'Edges alone', patch: {}, edgesAlone: true }
+export const NO_CACHE: Variant = { name: 'No cache', patch: {}, rival: 'no-cache' }
+
+export const EDGES_ALONE: Variant = { name: 'Edges alone', patch: {}, rival: 'edges-alone' }
+
+export const TWO_TIERS: Variant = { name: 'Two tiers', patch: {}, rival: 'two-tier' }
 
 export const LRU_HIERARCHY: Variant = {
   name: 'LRU hierarchy',
@@ -36,20 +40,17 @@ export const SHOAL: Variant = { name: 'Shoal', patch: {} }
 
 export async function compare(
   workload: Workload,
-  { settings, scenario, variants, egressPerGB, prices }: Comparison,
-  onProgress?: (name: string, share: number) => void,
+  { settings, scenario, variants, ...pricing }: Comparison,
+  onProgress?: (share: number) => void,
 ): Promise<Compared[]> {
   // All are checked before the first is run, so that a mistake in the last does not waste the wait.
-  const runs = variants.map((variant) => ({
-    ...variant,
-    settings: simulatedSettings(settings, variant.patch),
+  const scenarios = variants.map(
+    ({ patch, rival }): Scenario => ({ ...scenario, rival, settings: simulatedSettings(settings, patch) }),
+  )
+  const outcomes = await simulateAll(workload, scenarios, onProgress)
+  return outcomes.map((outcome, row) => ({
+    name: (variants[row] as Variant).name,
+    ...outcome,
+    monthlyCost: monthlyCostOf(outcome, pricing, scenarios[row]?.settings.plan),
   }))
-  const results: Compared[] = []
-  for (const { name, settings, edgesAlone } of runs) {
-    const outcome = await simulate(workload, { ...scenario, settings, edgesAlone }, (share) =>
-      onProgress?.(name, (results.length + share) / runs.length),
-    )
-    results.push({ name, ...outcome, monthlyCost: monthlyCostOf(outcome, egressPerGB, prices) })
-  }
-  return results
 }

@@ -3,147 +3,197 @@ import { type Demand, EDGE_LIMITS, Placement, placementPolicy } from '../../core
 import { ALLOWANCES } from '../../core/settings/allowances.ts'
 import { hashName } from '../../core/util/hash.ts'
 import { MiB } from '../../core/util/units.ts'
+import { type Answer, answerOf, type Front, roundTripToOrigin } from './front.ts'
 import { LruStore } from './lru-store.ts'
-import { type Copy, footprintOf, OVERHEAD_BYTES, type Served } from './origin.ts'
+import { bytesOf, type Copy, footprintOf, type Item, OVERHEAD_BYTES, type Served } from './origin.ts'
 import { PurgeView } from './purge-view.ts'
 import type { EdgeSite } from './scenario.ts'
-import type { Reply } from './shield.ts'
+import type { Reply, Shield } from './shield.ts'
 import type { World } from './world.ts'
 
 const LONGEST_EXCHANGE_INTERVAL_MS = 10_000
 const LARGEST_IN_MEMORY = MiB
-/** The share of `purge.maxLag` for which a shield answers from its own view of the log. */
-const SHIELD_LAG = 0.2
 
 /** One data centre, as a single isolate: a memory tier before the Cache API. */
-export class Edge {
+export class Edge implements Front {
+  readonly toOrigin: number
   readonly #world: World
   readonly #site: EdgeSite
-  readonly #hasMemory: boolean
-  readonly #placement: Placement
+  readonly #toHome: number
+  readonly #home: Shield[]
+  readonly #placement: Placement | undefined
   readonly #memory = new Map<number, Copy>()
   readonly #cache: LruStore
   readonly #flights = new Map<number, Promise<Served>>()
   readonly #purges: PurgeView
-  #hits = new Map<number, Demand>()
-  #offeredUpTo = 0
+  readonly #hits = new Map<number, Demand>()
+  /** For each shard. */
+  readonly #offeredUpTo: number[]
+  #turn = 0
   #exchangedAt = -Infinity
   #plannedFor = -Infinity
 
   constructor(world: World, site: EdgeSite) {
     const { settings, scenario } = world
+    this.toOrigin = roundTripToOrigin(world, site)
     this.#world = world
     this.#site = site
-    this.#hasMemory = !scenario.edgesAlone && settings.edge.memory > 0
-    this.#placement = new Placement(placementPolicy(settings, settings.edge.memory), EDGE_LIMITS)
+    this.#toHome = scenario.links.edge + (site.detour ?? 0)
+    this.#home = Array.from({ length: settings.topology.shards }, (_, shard) =>
+      world.shield(site.node, shard),
+    )
+    this.#offeredUpTo = this.#home.map(() => 0)
+    const policy = placementPolicy(settings, settings.edge.memory)
+    this.#placement = policy.capacity > 0 ? new Placement(policy, world.scaled(EDGE_LIMITS)) : undefined
     this.#cache = new LruStore(scenario.edgeCapacity)
-    this.#purges = new PurgeView(world, () => this.#exchange())
+    this.#purges = new PurgeView(world, (done) => this.#exchange(done))
   }
 
-  async serve(id: number, page: number): Promise<Served> {
-    const { clock, scenario } = this.#world
-    if (!scenario.edgesAlone) {
-      if (this.#purges.isOlderThan(1)) await this.#purges.refresh()
-      this.#planExchange()
+  serve(item: Item, page: number): Answer | Promise<Answer> {
+    if (!this.#purges.isOlderThan(1)) return this.#answer(item, page)
+    return this.#purges.refreshed().then(() => this.#answer(item, page))
+  }
+
+  passBy(): void {
+    if (this.#purges.isOlderThan(1)) this.#purges.refresh(this.#planExchange)
+    else this.#planExchange()
+  }
+
+  #answer(item: Item, page: number): Answer | Promise<Answer> {
+    this.#planExchange()
+    if (item.size > this.#world.settings.http.maxObjectSize) return this.#inSlices(item, page)
+    return answerOf(this.#world, this.#lookUp(item, page))
+  }
+
+  /** The first slice sets the latency. The request is a miss if the origin sends any part. */
+  async #inSlices(whole: Item, page: number): Promise<Answer> {
+    const { origin, settings } = this.#world
+    const slices = origin.slicesOf(whole, settings.http.sliceSize, ALLOWANCES[settings.plan].slices)
+    let first: Answer | undefined
+    let rest = whole.size
+    let missed = false
+    for (const slice of slices) {
+      const answer = await answerOf(this.#world, this.#lookUp(slice, page))
+      first ??= answer
+      missed ||= answer.source === 'origin'
+      rest -= slice.size
     }
-    if (this.#hasMemory) this.#placement.reference(id, clock.now, 'reader')
-    const held = this.#memory.get(id) ?? this.#cache.get(id)
-    if (held && held.expiresAt > clock.now) {
-      if (!this.#memory.has(id)) this.#remember(held)
-      this.#countHit(held)
+    if (rest > 0) origin.send(rest, whole.weight)
+    const { source, at } = first as Answer
+    return { source: missed || rest > 0 ? 'origin' : source, at }
+  }
+
+  #lookUp(item: Item, page: number): Served | Promise<Served> {
+    const { id } = item
+    const { now } = this.#world.clock
+    this.#placement?.reference(id, now, 'reader')
+    const remembered = this.#memory.get(id)
+    const held = remembered ?? this.#cache.get(id)
+    if (held && held.expiresAt > now) {
+      if (!remembered) this.#remember(held)
+      this.#countHit(item)
       return { copy: held, source: 'edge' }
     }
     const flight = this.#flights.get(id)
     if (flight !== undefined) {
-      const { copy } = await flight
-      this.#countHit(copy)
-      return { copy, source: 'collapsed' }
+      return flight.then(({ copy }) => {
+        this.#countHit(item)
+        return { copy, source: 'collapsed' }
+      })
     }
-    const fetching = this.#fetch(id, page, held)
+    const fetching = this.#fetch(item, page, held)
     this.#flights.set(id, fetching)
-    const served = await fetching
-    this.#flights.delete(id)
-    if (served.copy.size > this.#world.settings.http.maxObjectSize) return served
-    this.#cache.put(served.copy)
-    this.#remember(served.copy)
-    return served
+    return fetching
   }
 
-  async #fetch(id: number, page: number, held: Copy | undefined): Promise<Served> {
-    const world = this.#world
+  async #fetch(item: Item, page: number, held: Copy | undefined): Promise<Served> {
+    const { settings, tally } = this.#world
     const { name, node } = this.#site
-    if (world.scenario.edgesAlone) {
-      const roundTrip = world.scenario.links.edge + world.toOrigin(node)
-      const copy = await world.across(roundTrip, () => world.origin.fetch(id, held, world.clock.now))
-      return { copy, source: 'origin' }
-    }
-    let asked = entryNode(world.settings, node, String(page), hashName(name))
-    let reply = await this.#ask(asked, 'home', id, held)
+    let reply = await this.#ask(entryNode(settings, node, String(page), hashName(name)), 'home', item, held)
     const wasRedirected = 'redirect' in reply
     while ('redirect' in reply) {
-      world.tally.add('redirects')
-      asked = reply.redirect
-      reply = await this.#ask(asked, 'redirected', id, held)
+      tally.counts.redirects += item.weight
+      reply = await this.#ask(reply.redirect, 'redirected', item, held)
     }
-    world.tally.add('linkBytes', reply.copy.size)
+    this.#flights.delete(item.id)
+    this.#keep(reply.copy)
     return wasRedirected && reply.source === 'shield' ? { ...reply, source: 'neighbour' } : reply
   }
 
-  #ask(node: string, role: 'home' | 'redirected', id: number, held: Copy | undefined): Promise<Reply> {
+  #ask(node: string, role: 'home' | 'redirected', item: Item, held: Copy | undefined): Promise<Reply> {
     const world = this.#world
-    const roundTrip = world.scenario.links.edge + world.roundTrip(this.#site.node, node)
-    return world.across(roundTrip, () => world.shield(node).serve(id, role, undefined, held))
+    const roundTrip = this.#toHome + world.roundTrip(this.#site.node, node)
+    return world.across(roundTrip, () => world.shield(node, item.shard).serve(item, role, undefined, held))
+  }
+
+  #keep(copy: Copy): void {
+    this.#world.tally.counts.linkBytes += bytesOf(copy.item)
+    this.#cache.put(copy)
+    this.#remember(copy)
   }
 
   #remember(copy: Copy): void {
-    if (!this.#hasMemory || copy.size > LARGEST_IN_MEMORY) return
+    const { item } = copy
+    if (!this.#placement || item.size > LARGEST_IN_MEMORY) return
     // In memory the headers are held twice, as data and rendered.
-    const evicted = this.#placement.admit(copy.id, footprintOf(copy) + OVERHEAD_BYTES, this.#world.clock.now)
+    const bytes = footprintOf(item) + OVERHEAD_BYTES * item.weight
+    const evicted = this.#placement.admit(item.id, bytes, this.#world.clock.now)
     for (const { id } of evicted ?? []) this.#memory.delete(id)
-    if (evicted) this.#memory.set(copy.id, copy)
+    if (evicted) this.#memory.set(item.id, copy)
   }
 
-  #countHit(copy: Copy): void {
-    const { id } = copy
-    this.#hits.set(id, { id, count: (this.#hits.get(id)?.count ?? 0) + 1, size: footprintOf(copy) })
+  #countHit(item: Item): void {
+    const demand = this.#hits.get(item.id)
+    if (demand) demand.count++
+    else this.#hits.set(item.id, { id: item.id, count: 1, size: footprintOf(item) })
   }
 
-  #planExchange(): void {
+  readonly #refresh = (): void => this.#purges.refresh()
+
+  readonly #planExchange = (): void => {
     const { clock, settings } = this.#world
     if (clock.now < this.#plannedFor) return
     const interval = Math.min(settings.purge.maxLag / 2, LONGEST_EXCHANGE_INTERVAL_MS)
     this.#plannedFor = Math.max(this.#exchangedAt + interval, clock.now + interval / 10)
-    clock.at(this.#plannedFor, () => void this.#purges.refresh())
+    clock.callAt(this.#plannedFor, this.#refresh)
   }
 
   /** Reports the hits, and brings back offers and the time at which the home shield last read the purge log. */
-  async #exchange(): Promise<number> {
-    const world = this.#world
-    const home = world.shield(this.#site.node)
-    const hits = [...this.#hits.values()]
-    this.#hits = new Map()
-    this.#exchangedAt = world.clock.now
-    const offered = await world.across(world.scenario.links.edge, async () => {
-      home.receiveDemand(hits, 'reader')
-      if (home.purges.isOlderThan(SHIELD_LAG)) await home.purges.refresh()
-      return home.offers.after(this.#offeredUpTo, ALLOWANCES[world.settings.plan].offers, world.clock.now)
-    })
-    for (const { name: id, at } of offered) {
-      this.#offeredUpTo = at
-      void this.#pull(id)
+  #exchange(done: (checkedAt: number) => void): void {
+    const { clock, origin, settings } = this.#world
+    const shard = this.#turn++ % this.#home.length
+    const home = this.#home[shard] as Shield
+    const hits = this.#hits.size > 0 ? [...this.#hits.values()] : undefined
+    if (hits) this.#hits.clear()
+    this.#exchangedAt = clock.now
+    const reply = (): void => {
+      const limit = ALLOWANCES[settings.plan].offers
+      const offered = home.offers.after(this.#offeredUpTo[shard] as number, limit, clock.now)
+      clock.callAt(clock.now + this.#toHome / 2, () => {
+        for (const { name: id, at } of origin.upTo(offered, limit, ({ name }) => name)) {
+          this.#offeredUpTo[shard] = at
+          this.#pull(id, home)
+        }
+        done(home.purges.checkedAt)
+      })
     }
-    return home.purges.checkedAt
+    clock.callAt(clock.now + this.#toHome / 2, () => {
+      home.meter.called()
+      if (hits) home.receiveDemand(hits, 'reader')
+      home.whenCurrent(reply)
+    })
   }
 
-  async #pull(id: number): Promise<void> {
-    const world = this.#world
-    if (((this.#memory.get(id) ?? this.#cache.get(id))?.expiresAt ?? 0) > world.clock.now) return
-    const home = world.shield(this.#site.node)
-    const copy = await world.across(world.scenario.links.edge, () => home.export(id))
-    if (!copy) return
-    this.#cache.put(copy)
-    this.#remember(copy)
-    world.tally.add('offersPulled')
-    world.tally.add('linkBytes', copy.size)
+  #pull(id: number, home: Shield): void {
+    const { clock, tally } = this.#world
+    if (((this.#memory.get(id) ?? this.#cache.get(id))?.expiresAt ?? 0) > clock.now) return
+    clock.callAt(clock.now + this.#toHome / 2, () => {
+      const copy = home.export(id)
+      if (!copy) return
+      clock.callAt(clock.now + this.#toHome / 2, () => {
+        this.#keep(copy)
+        tally.counts.offersPulled += copy.item.weight
+      })
+    })
   }
 }

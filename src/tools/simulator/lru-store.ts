@@ -1,4 +1,4 @@
-import type { Copy } from './origin.ts'
+import { bytesOf, type Copy } from './origin.ts'
 
 /** Stands for the Cache API, whose eviction Cloudflare does not document. Only bodies count. */
 export class LruStore {
@@ -19,14 +19,14 @@ export class LruStore {
   }
 
   put(copy: Copy): void {
-    this.#remove(this.#copies.get(copy.id))
-    if (copy.size > this.#capacity) return
-    this.#copies.set(copy.id, copy)
-    this.#bytes += copy.size
+    this.#remove(this.#copies.get(copy.item.id))
+    if (bytesOf(copy.item) > this.#capacity) return
+    this.#copies.set(copy.item.id, copy)
+    this.#bytes += bytesOf(copy.item)
     while (this.#bytes > this.#capacity) this.#remove(this.#oldest.next().value)
   }
 
   #remove(copy: Copy | undefined): void {
-    if (copy && this.#copies.delete(copy.id)) this.#bytes -= copy.size
+    if (copy && this.#copies.delete(copy.item.id)) this.#bytes -= bytesOf(copy.item)
   }
 }

@@ -1,3 +1,4 @@
+import { sliceKeyOf } from '../../core/http/key.ts'
 import { hash53, rehash } from '../../core/util/hash.ts'
 import type { Scenario } from './scenario.ts'
 import type { Source, Tally } from './tally.ts'
@@ -7,9 +8,19 @@ import type { Workload } from './workload.ts'
 export const OVERHEAD_BYTES = 450
 const NEVER_MS = 100 * 365 * 86_400_000
 
-export interface Copy {
+/** An object, or a slice of a large one. */
+export interface Item {
   id: number
   size: number
+  lifetime: number
+  /** How many like it it stands for: 1 unless the run is sampled. */
+  weight: number
+  /** Slices live with their object. */
+  shard: number
+}
+
+export interface Copy {
+  item: Item
   version: number
   bornAt: number
   expiresAt: number
@@ -20,35 +31,92 @@ export interface Served {
   source: Source
 }
 
-export function footprintOf(copy: Copy): number {
-  return copy.size + OVERHEAD_BYTES
+/** The bytes of all that an item stands for. */
+export function bytesOf({ size, weight }: Item): number {
+  return size * weight
+}
+
+export function footprintOf({ size, weight }: Item): number {
+  return (size + OVERHEAD_BYTES) * weight
 }
 
 /** The site behind the cache. */
 export class Origin {
-  readonly #ids: Float64Array
-  readonly #sizes = new Map<number, number>()
+  readonly #workload: Workload
   readonly #scenario: Scenario
   readonly #tally: Tally
+  readonly #shardOf: (id: number) => number
+  readonly #objects = new Map<number, Item>()
+  readonly #slices = new Map<number, Item[]>()
+  readonly #byId = new Map<number, Item>()
 
-  constructor({ sizes }: Workload, scenario: Scenario, tally: Tally) {
-    this.#ids = sizes.map((_, object) => hash53(String(object)))
-    for (const [object, id] of this.#ids.entries()) this.#sizes.set(id, sizes[object] ?? 0)
+  constructor(workload: Workload, scenario: Scenario, tally: Tally, shardOf: (id: number) => number) {
+    this.#workload = workload
     this.#scenario = scenario
     this.#tally = tally
+    this.#shardOf = shardOf
   }
 
-  idOf(object: number): number {
-    return this.#ids[object] ?? 0
+  itemOf(object: number): Item {
+    const known = this.#objects.get(object)
+    if (known) return known
+    const { sizes, lifetimes, sample } = this.#workload
+    const id = hash53(String(object))
+    const own = lifetimes?.[object] ?? Number.NaN
+    const item = {
+      id,
+      size: sizes[object] ?? 0,
+      lifetime: this.#scenario.ttl ?? (Number.isNaN(own) ? NEVER_MS : own),
+      weight: sample?.members[object] ?? 1,
+      shard: this.#shardOf(id),
+    }
+    this.#objects.set(object, item)
+    this.#byId.set(id, item)
+    return item
+  }
+
+  /** The first `limit` slices of a large object. */
+  slicesOf(whole: Item, sliceSize: number, limit: number): Item[] {
+    const known = this.#slices.get(whole.id)
+    if (known) return known
+    const slices: Item[] = []
+    for (let start = 0; start < whole.size && slices.length < limit; start += sliceSize) {
+      const id = hash53(sliceKeyOf(String(whole.id), start, sliceSize))
+      const slice = { ...whole, id, size: Math.min(sliceSize, whole.size - start) }
+      slices.push(slice)
+      this.#byId.set(id, slice)
+    }
+    this.#slices.set(whole.id, slices)
+    return slices
+  }
+
+  /** For the ids that the product's code hands back. */
+  named(id: number): Item {
+    return this.#byId.get(id) as Item
+  }
+
+  /** The first of `entries`, as far as they stand for `limit` objects. */
+  upTo<Entry>(entries: Entry[], limit: number, idOf: (entry: Entry) => number): Entry[] {
+    let left = limit
+    const end = entries.findIndex((entry) => {
+      left -= this.named(idOf(entry)).weight
+      return left <= 0
+    })
+    return end < 0 ? entries : entries.slice(0, end + 1)
   }
 
   /** A request that revalidates `held` costs no bytes if the object has not changed. */
-  fetch(id: number, held: Copy | undefined, now: number): Copy {
-    const { ttl = NEVER_MS, changeEvery } = this.#scenario
-    const size = this.#sizes.get(id) ?? 0
-    const version = changeEvery === undefined ? 0 : Math.floor(now / changeEvery + rehash(id, 1) / 2 ** 32)
-    this.#tally.add('originFetches')
-    if (held?.version !== version) this.#tally.add('originBytes', size)
-    return { id, size, version, bornAt: now, expiresAt: now + ttl }
+  fetch(item: Item, held: Copy | undefined, now: number): Copy {
+    const { changeEvery } = this.#scenario
+    const version =
+      changeEvery === undefined ? 0 : Math.floor(now / changeEvery + rehash(item.id, 1) / 2 ** 32)
+    this.send(held?.version === version ? 0 : item.size, item.weight)
+    return { item, version, bornAt: now, expiresAt: now + item.lifetime }
+  }
+
+  /** Counts a reply, whether or not a cache keeps it. */
+  send(bytes: number, weight: number): void {
+    this.#tally.counts.originFetches += weight
+    this.#tally.counts.originBytes += bytes * weight
   }
 }

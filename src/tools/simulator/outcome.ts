@@ -1,15 +1,18 @@
+import type { LookupCounter } from '../../core/lookup/cooperation.ts'
 import { ASSUMED, GB } from '../../core/sizing/cost-model.ts'
 import {
+  fitsFreePlan,
   gbSecondsOf,
   MONTH_MS,
   monthlyBill,
   monthlyUsage,
+  type Plan,
   type Prices,
   type Usage,
 } from '../../core/sizing/prices.ts'
-import { SOURCES, type Source, type Tally } from './tally.ts'
-
-const QUANTILES = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99]
+import type { Latency, Replies, SamplingError } from './replies.ts'
+import { SOURCES, type Source } from './tally.ts'
+import type { World } from './world.ts'
 
 /** The figures of one run. */
 export interface Outcome {
@@ -18,8 +21,7 @@ export interface Outcome {
   /** The share of requests that caused no origin fetch of their own. */
   hitRate: number
   sources: Record<Source, number>
-  /** Milliseconds to the first byte. */
-  latency: { mean: number; p90: number; quantiles: [share: number, ms: number][] }
+  latency: Latency
   originFetches: number
   originBytes: number
   linkBytes: number
@@ -30,6 +32,14 @@ export interface Outcome {
   push: { bytes: number; bytesUsed: number; offersPulled: number }
   /** Over the span, not scaled to a month. */
   usage: Usage
+  samplingError?: SamplingError
+}
+
+export interface Pricing {
+  /** Dollars for each GB from the origin, and for each request to it. */
+  egressPerGB: number
+  missPrice?: number
+  prices?: Prices
 }
 
 /** Dollars. */
@@ -37,71 +47,83 @@ export interface MonthlyCost {
   cloudflare: number
   origin: number
   total: number
+  /** The plan at whose prices it is; none for a site with no cache. */
+  plan?: Plan
 }
 
-export function outcomeOf(
-  tally: Tally,
-  latencies: Float64Array,
-  spanMs: number,
-  bytesStored: number,
-): Outcome {
-  const requests = latencies.length
-  const sorted = latencies.toSorted()
-  const quantile = (share: number): number => sorted[Math.ceil(share * requests) - 1] ?? 0
-  const sources = Object.fromEntries(SOURCES.map((source) => [source, tally.get(`from:${source}`)]))
-  const bytesWithin = tally.get('cooperation_bytes:within')
-  const bytesBetween = tally.get('cooperation_bytes:between')
+function wholeCounts<Name extends string>(counts: Record<Name, number>): Record<Name, number> {
+  const entries = Object.entries<number>(counts).map(([name, count]) => [name, Math.round(count)])
+  return Object.fromEntries(entries)
+}
+
+export function outcomeOf(world: World, replies: Replies, requests: number, spanMs: number): Outcome {
+  const { tally, shields, scenario } = world
+  const counts = wholeCounts(tally.counts)
+  // After a warm-up, a sample's requests add up to nearly the true number, not exactly.
+  const scale = requests / replies.requests
+  const sources = wholeCounts(
+    Object.fromEntries(
+      SOURCES.map((source) => [source, replies.sources[source] * scale]),
+    ) as Outcome['sources'],
+  )
+  const lookup = (counter: LookupCounter): number => Math.round(tally.lookup.get(counter) ?? 0)
+  const bytesWithin = lookup('cooperation_bytes:within')
+  const bytesBetween = lookup('cooperation_bytes:between')
+  const messages = lookup('cooperation_messages:within') + lookup('cooperation_messages:between')
+  const workerRequests = scenario.rival === 'no-cache' ? 0 : requests
+  // A hit in Workers Cache is billed as a request, but runs no code.
+  const runs = scenario.rival === 'two-tier' ? sources.origin : workerRequests
   return {
     requests,
     spanMs,
-    hitRate: 1 - tally.get('from:origin') / requests,
-    sources: sources as Record<Source, number>,
-    latency: {
-      mean: latencies.reduce((sum, ms) => sum + ms, 0) / requests,
-      p90: quantile(0.9),
-      quantiles: QUANTILES.map((share) => [share, quantile(share)]),
-    },
-    originFetches: tally.get('originFetches'),
-    originBytes: tally.get('originBytes'),
-    linkBytes: tally.get('linkBytes'),
-    falseHits: tally.get('falseHits'),
-    redirects: tally.get('redirects'),
+    hitRate: 1 - replies.sources.origin / replies.requests,
+    sources,
+    latency: replies.latency(),
+    originFetches: counts.originFetches,
+    originBytes: counts.originBytes,
+    linkBytes: counts.linkBytes,
+    falseHits: counts.falseHits,
+    redirects: counts.redirects,
     cooperation: {
-      messages: tally.get('cooperation_messages:within') + tally.get('cooperation_messages:between'),
+      messages: Math.round((messages * counts.messagesBilled) / Math.max(1, counts.messagesSent)),
       bytes: bytesWithin + bytesBetween,
       bytesWithin,
       bytesBetween,
     },
     updates: {
-      received: tally.get('updates:received'),
-      pruned: tally.get('updates:pruned'),
-      root: tally.get('updates:root'),
+      received: lookup('updates:received'),
+      pruned: lookup('updates:pruned'),
+      root: lookup('updates:root'),
     },
-    push: {
-      bytes: tally.get('pushedBytes'),
-      bytesUsed: tally.get('pushedBytesUsed'),
-      offersPulled: tally.get('offersPulled'),
-    },
+    push: { bytes: counts.pushedBytes, bytesUsed: counts.pushedBytesUsed, offersPulled: counts.offersPulled },
     usage: {
-      workerRequests: requests,
-      cpuMs: requests * ASSUMED.cpuMsPerRequest,
-      durableRequests: tally.get('durableRequests'),
-      durableGbSeconds: gbSecondsOf(tally.get('awakeMs')),
-      rowsRead: tally.get('rowsRead'),
-      rowsWritten: tally.get('rowsWritten'),
-      bytesStored,
+      workerRequests,
+      cpuMs: runs * ASSUMED.cpuMsPerRequest,
+      durableRequests: counts.durableRequests,
+      durableGbSeconds: gbSecondsOf(counts.awakeMs),
+      rowsRead: counts.rowsRead,
+      rowsWritten: counts.rowsWritten,
+      bytesStored: [...shields.values()].flat().reduce((sum, { placement }) => sum + placement.bytes, 0),
     },
+    samplingError: replies.samplingError(),
   }
 }
 
-/** What a month of such traffic costs. Undefined if the run spans no time. */
+/**
+ * What a month of such traffic costs. Undefined if the run spans no time. Traffic that the Free plan
+ * cannot carry is priced at the Paid plan.
+ */
 export function monthlyCostOf(
   outcome: Outcome,
-  egressPerGB: number,
-  prices?: Prices,
+  { egressPerGB, missPrice = 0, prices }: Pricing,
+  wanted: Plan = 'paid',
 ): MonthlyCost | undefined {
   if (outcome.spanMs <= 0) return undefined
-  const cloudflare = monthlyBill(monthlyUsage(outcome.usage, outcome.spanMs), prices).total
-  const origin = (((outcome.originBytes / GB) * MONTH_MS) / outcome.spanMs) * egressPerGB
-  return { cloudflare, origin, total: cloudflare + origin }
+  const usage = monthlyUsage(outcome.usage, outcome.spanMs)
+  const overSpan = (outcome.originBytes / GB) * egressPerGB + outcome.originFetches * missPrice
+  const origin = (overSpan * MONTH_MS) / outcome.spanMs
+  if (usage.workerRequests === 0) return { cloudflare: 0, origin, total: origin }
+  const plan = wanted === 'free' && fitsFreePlan(usage) ? 'free' : 'paid'
+  const cloudflare = plan === 'free' ? 0 : monthlyBill(usage, prices).total
+  return { cloudflare, origin, total: cloudflare + origin, plan }
 }

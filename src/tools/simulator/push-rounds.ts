@@ -1,4 +1,3 @@
-import { shieldOf } from '../../core/lookup/roster.ts'
 import {
   NOMINEES_PER_SHIELD,
   ORDERS_PER_SHIELD,
@@ -7,52 +6,75 @@ import {
   ROUND_INTERVAL_MS,
   type SurveyEntry,
 } from '../../core/placement/push-plan.ts'
-import { footprintOf } from './origin.ts'
+import { bytesOf, footprintOf, OVERHEAD_BYTES } from './origin.ts'
 import type { Shield } from './shield.ts'
 import type { World } from './world.ts'
 
 const REFRESH_LEAD_MS = 2000
 
-/** The scheduler's rounds. Those of a minute with no request would find nothing, and are left out. */
+/** The scheduler's rounds. Those of a minute with no request would find nothing, and are only billed. */
 export class PushRounds {
   readonly #world: World
-  readonly #shields: Shield[]
+  /** The serving shields of each shard. */
+  readonly #shards: Shield[][]
   #nextAt = -Infinity
 
   constructor(world: World) {
+    const { settings, shields } = world
+    const serving = [...shields.values()].flat().filter(({ node }) => !settings.drained.includes(node))
     this.#world = world
-    this.#shields = [...world.shields.values()].filter(({ node }) => !world.settings.drained.includes(node))
+    this.#shards = settings.push.enabled ? [...Map.groupBy(serving, ({ shard }) => shard).values()] : []
   }
 
   requested(): void {
-    const { clock, settings, scenario } = this.#world
-    if (clock.now < this.#nextAt || !settings.push.enabled || scenario.edgesAlone) return
-    this.#nextAt = (Math.floor(clock.now / ROUND_INTERVAL_MS) + 1) * ROUND_INTERVAL_MS
-    clock.at(this.#nextAt, () => this.#round())
+    const { clock } = this.#world
+    if (clock.now < this.#nextAt || this.#shards.length === 0) return
+    const nextAt = (Math.floor(clock.now / ROUND_INTERVAL_MS) + 1) * ROUND_INTERVAL_MS
+    const idle = this.#nextAt === -Infinity ? 0 : (nextAt - this.#nextAt) / ROUND_INTERVAL_MS - 1
+    if (idle > 0) for (const { meter } of this.#shards.flat()) meter.woken(idle)
+    this.#nextAt = nextAt
+    clock.callAt(nextAt, () => {
+      for (const shields of this.#shards) this.#round(shields)
+    })
   }
 
-  #round(): void {
+  #round(shields: Shield[]): void {
     const world = this.#world
-    const { settings, clock } = world
-    const ids = new Set(
-      this.#shields.flatMap(({ ledger, placement }) =>
-        ledger.nominate(placement.counts, NOMINEES_PER_SHIELD),
-      ),
-    )
-    const surveys = this.#shields.map((shield) => {
-      world.called(shieldOf(shield.node))
-      if (ids.size > 0) world.called(shieldOf(shield.node))
+    const { settings, clock, origin } = world
+    const ids = new Set<number>()
+    for (const { ledger, placement, meter } of shields) {
+      meter.called()
+      const nominees = ledger.nominate(placement.counts, NOMINEES_PER_SHIELD)
+      for (const id of origin.upTo(nominees, NOMINEES_PER_SHIELD, Number)) ids.add(id)
+    }
+    if (ids.size === 0) return
+    const surveys = shields.map((shield) => {
+      shield.meter.called()
       const sightings = [...ids].map((id) => this.#entry(shield, id))
       return { node: shield.node, appetite: shield.ledger.wantedShare, sightings }
     })
-    const limits = { bytes: settings.push.budget, orders: ORDERS_PER_SHIELD }
-    for (const [node, orders] of Map.groupBy(
-      planPush(surveys, settings, limits, clock.now),
-      ({ to }) => to,
-    )) {
-      world.called(shieldOf(node))
-      for (const order of orders) void this.#carryOut(world.shield(node), order)
+    const limits = { bytes: settings.push.budget / this.#shards.length, orders: ORDERS_PER_SHIELD }
+    const planned = this.#withinBudget(planPush(surveys, settings, limits, clock.now), limits.bytes)
+    for (const [node, orders] of Map.groupBy(planned, ({ to }) => to)) {
+      const shield = world.shield(node, (shields[0] as Shield).shard)
+      shield.meter.called()
+      for (const kind of Map.groupBy(orders, ({ kind }) => kind).values()) {
+        for (const order of origin.upTo(kind, limits.orders, ({ id }) => id))
+          void this.#carryOut(shield, order)
+      }
     }
+  }
+
+  /** The plan knows nothing of a sample, in which each pull moves the bytes of many. */
+  #withinBudget(orders: Order[], budget: number): Order[] {
+    let left = budget
+    return orders.filter((order) => {
+      if (order.kind !== 'pull') return true
+      const bytes = footprintOf(this.#world.origin.named(order.id))
+      if (bytes > left) return false
+      left -= bytes
+      return true
+    })
   }
 
   #entry(shield: Shield, id: number): SurveyEntry {
@@ -61,7 +83,7 @@ export class PushRounds {
     const demand = shield.placement.countOf(id, now) > 0 ? shield.placement.counts.get(id, 'local') : 0
     if (!copy) return { id, demand }
     const { bornAt, expiresAt } = copy
-    const size = footprintOf(copy)
+    const size = copy.item.size + OVERHEAD_BYTES
     const version = String(copy.version)
     const uses = shield.placement.counts.get(id, 'uses')
     return {
@@ -76,25 +98,29 @@ export class PushRounds {
     const { clock } = this.#world
     const copy = shield.freshCopy(order.id)
     if (!copy) return
-    if (order.kind === 'offer') return shield.offers.add(copy.id, copy, clock.now)
-    const lead = Math.min(REFRESH_LEAD_MS, (copy.expiresAt - copy.bornAt) / 10)
-    await clock.wait(copy.expiresAt - lead - clock.now)
-    if (shield.copies.has(copy.id)) await shield.refresh(copy.id, copy.expiresAt + lead)
+    const { item, bornAt, expiresAt } = copy
+    if (order.kind === 'offer') return shield.offers.add(item.id, { size: item.size, bornAt }, clock.now)
+    const lead = Math.min(REFRESH_LEAD_MS, item.lifetime / 10)
+    await clock.wait(expiresAt - lead - clock.now)
+    if (shield.copies.has(item.id)) await shield.refresh(item, expiresAt + lead)
   }
 
   async #pull(
     shield: Shield,
-    { id, from, size, expected, reason }: Extract<Order, { kind: 'pull' }>,
+    { id, from, expected, reason }: Extract<Order, { kind: 'pull' }>,
   ): Promise<void> {
     const world = this.#world
-    if (!shield.placement.wouldAdmit(id, size, world.clock.now, expected)) return
-    const copy = await world.across(world.roundTrip(shield.node, from), () => world.shield(from).export(id))
+    const { clock, tally } = world
+    const item = world.origin.named(id)
+    if (!shield.placement.wouldAdmit(id, footprintOf(item), clock.now, expected)) return
+    const roundTrip = world.roundTrip(shield.node, from)
+    const copy = await world.across(roundTrip, () => world.shield(from, shield.shard).export(id))
     if (!copy) return
-    world.tally.add('linkBytes', copy.size)
+    tally.counts.linkBytes += bytesOf(item)
     const isNewer = copy.bornAt > (shield.copies.get(id)?.bornAt ?? -Infinity)
     if (!isNewer || !shield.store(copy, expected)) return
-    shield.ledger.pushed(id, copy.size)
-    world.tally.add('pushedBytes', copy.size)
-    if (reason !== 'shared') shield.offers.add(copy.id, copy, world.clock.now)
+    shield.ledger.pushed(id, bytesOf(item))
+    tally.counts.pushedBytes += bytesOf(item)
+    if (reason !== 'shared') shield.offers.add(id, { size: item.size, bornAt: copy.bornAt }, clock.now)
   }
 }

@@ -43,11 +43,12 @@ function against(result: Compared, base: Compared): string {
   return `${fetches} origin fetches and ${latency} mean latency than "${base.name}"${cost}`
 }
 
-/** The fastest, unless another sends the origin clearly less. The first result is the baseline. */
+/** The fastest, unless another sends the origin clearly less; a tie there goes to the faster. The first result is the baseline. */
 export function recommendationFor(results: Compared[]): string {
   const [baseline] = results
-  const [fastest] = results.toSorted((a, b) => a.latency.mean - b.latency.mean)
-  const [thriftiest] = results.toSorted((a, b) => a.originFetches - b.originFetches)
+  const bySpeed = results.toSorted((a, b) => a.latency.mean - b.latency.mean)
+  const [fastest] = bySpeed
+  const [thriftiest] = bySpeed.toSorted((a, b) => a.originFetches - b.originFetches)
   if (!baseline || !fastest || !thriftiest) return ''
   const advice =
     fastest === baseline

@@ -1,12 +1,17 @@
 import { mergePatch, type Table } from '../../core/settings/overrides.ts'
 import { parseSettings, type Settings } from '../../core/settings/settings.ts'
-import { nodeNamed, roundTripBetween, type Topology } from '../../core/settings/topology.ts'
+import { nodeNamed, roundTripBetween, type ShieldNode, type Topology } from '../../core/settings/topology.ts'
 
 export interface EdgeSite {
   name: string
   /** Its home node. */
   node: string
+  /** The round trip from its own region to that node, if the region has no shield. */
+  detour?: number
 }
+
+/** What a site could have in place of Shoal. */
+export type Rival = 'no-cache' | 'edges-alone' | 'two-tier'
 
 /** Round trips in milliseconds. */
 export interface Links {
@@ -27,10 +32,11 @@ export interface Scenario {
   edges: EdgeSite[]
   /** Bytes of the Cache API in each data centre. */
   edgeCapacity: number
-  /** The edges go straight to the origin, as a Worker with only the Cache API does. */
-  edgesAlone?: boolean
+  rival?: Rival
+  /** Bytes of the two-tier rival's upper tier. By default a node's, or an edge's if that is more. */
+  upperCapacity?: number
   links: Links
-  /** The lifetime of every object. By default nothing expires. */
+  /** The lifetime of every object. By default its own, and one that has none never expires. */
   ttl?: number
   /** Each object changes at the origin this often. By default none does. */
   changeEvery?: number
@@ -46,11 +52,30 @@ export function simulatedSettings(...patches: Table[]): Settings {
   return parseSettings(patches.reduce(mergePatch, { origin: 'https://origin.invalid' }))
 }
 
-/** Each node's listed data centres, or `perNode` edges for each. */
-export function edgesOf({ nodes }: Topology, perNode?: number): EdgeSite[] {
-  return nodes.flatMap(({ name, colos }) => {
-    const length = perNode ?? (colos.length || EDGES_OF_A_NODE_WITHOUT_COLOS)
-    return Array.from({ length }, (_, index) => ({ name: colos[index] ?? `${name}/${index}`, node: name }))
+/**
+ * The regions that have readers. The preset `single` leaves one shield, but the readers of the other
+ * regions are still there, and go to it.
+ */
+export function regionsOf(settings: Table): ShieldNode[] {
+  return simulatedSettings(settings, {
+    'topology.preset': null,
+    'topology.shards': null,
+    'shield.capacity': null,
+  }).topology.nodes
+}
+
+/** Each region's listed data centres, or `perRegion` edges for each. */
+export function edgesOf(topology: Topology, perRegion?: number, regions = topology.nodes): EdgeSite[] {
+  return regions.flatMap((region) => {
+    const { name, colos } = region
+    const home = topology.nodes.find((node) => node.name === name) ?? nodeNamed(topology, topology.root)
+    const detour = home.name === name ? 0 : roundTripBetween(region, home)
+    const length = perRegion ?? (colos.length || EDGES_OF_A_NODE_WITHOUT_COLOS)
+    return Array.from({ length }, (_, at) => ({
+      name: colos[at] ?? `${name}/${at}`,
+      node: home.name,
+      detour,
+    }))
   })
 }
 

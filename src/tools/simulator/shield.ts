@@ -7,48 +7,59 @@ import { PushLedger } from '../../core/placement/push-ledger.ts'
 import { ASSUMED } from '../../core/sizing/cost-model.ts'
 import { DemandRelay } from './demand-relay.ts'
 import type { FlushTimer } from './flush-timer.ts'
-import { type Copy, footprintOf, type Served } from './origin.ts'
+import type { Meter } from './meter.ts'
+import { bytesOf, type Copy, footprintOf, type Item, type Served } from './origin.ts'
 import { PurgeView } from './purge-view.ts'
 import type { World } from './world.ts'
 
 const COUNTED_AS = { home: 'reader', parent: 'child', redirected: 'peer' } as const
+/** The share of `purge.maxLag` for which a shield answers from its own view of the log. */
+const SHIELD_LAG = 0.2
 
 export type Reply = Served | { redirect: string }
 
-/** One node's shield: the product's lookup and placement, around a store of sizes in place of bodies. */
+/** One shard of a node: the product's lookup and placement, around a store of sizes in place of bodies. */
 export class Shield {
   readonly node: string
+  readonly shard: number
   readonly copies = new Map<number, Copy>()
   readonly placement: Placement
   readonly ledger = new PushLedger()
   readonly purges: PurgeView
   readonly offers = new Offers<number>()
+  readonly meter: Meter
   readonly #world: World
   readonly #cooperator: Cooperator
   readonly #timer: FlushTimer
   readonly #relay: DemandRelay
   /** The expiries that the lookup scheme knows of, which lag behind by the hint delay. */
   readonly #announced = new Map<number, number>()
-  readonly #flights = new Map<string, Promise<Reply>>()
+  /** Only a request in the role `home` may be redirected, so the others must not wait for one. */
+  readonly #flights = new Map<number, Promise<Reply>>()
+  readonly #redirectableFlights = new Map<number, Promise<Reply>>()
 
-  constructor(world: World, node: string) {
+  constructor(world: World, node: string, shard: number) {
     const { settings } = world
     this.node = node
+    this.shard = shard
     this.#world = world
-    this.placement = new Placement(placementPolicy(settings, settings.shield.capacity), SHIELD_LIMITS)
+    const policy = placementPolicy(settings, settings.shield.capacity / settings.topology.shards)
+    this.placement = new Placement(policy, world.scaled(SHIELD_LIMITS))
     const holdings = { expiryOf: (id: number) => this.#announced.get(id), entries: () => this.#announced }
-    const { participant, timer } = world.settle(shieldOf(node), node, (name, ports) =>
+    const { participant, timer, meter } = world.settle(shieldOf(node), { node, shard }, (name, ports) =>
       createCooperator(name, settings, ports, holdings),
     )
+    this.meter = meter
     this.#cooperator = participant
     this.#timer = timer
-    this.#relay = new DemandRelay(world, node, (id) => participant.parentOf(id))
-    this.purges = new PurgeView(world, async () => {
-      const askedAt = world.clock.now
-      world.called('purge-log')
-      await world.clock.wait(world.roundTrip(node, settings.topology.root))
-      return askedAt
-    })
+    this.#relay = new DemandRelay(world, node)
+    this.purges = new PurgeView(world, (done) => this.#readPurges(done))
+  }
+
+  /** Calls back once its view of the purge log is recent enough to hand on. */
+  whenCurrent(then: () => void): void {
+    if (this.purges.isOlderThan(SHIELD_LAG)) this.purges.refresh(then)
+    else then()
   }
 
   freshCopy(id: number): Copy | undefined {
@@ -57,80 +68,115 @@ export class Shield {
   }
 
   /** `held` is the asker's stale copy. */
-  async serve(id: number, role: Exclude<Role, 'peer'>, asker?: string, held?: Copy): Promise<Reply> {
-    const { clock } = this.#world
-    this.#world.called(shieldOf(this.node))
+  serve(item: Item, role: Exclude<Role, 'peer'>, asker?: string, held?: Copy): Reply | Promise<Reply> {
+    const { id } = item
+    const { clock, settings } = this.#world
+    this.meter.called(item.weight)
     this.placement.reference(id, clock.now, COUNTED_AS[role])
     const copy = this.#hit(id)
     if (copy) return { copy, source: 'shield' }
-    // Only a request in the role `home` may be redirected, so the others must not wait for one.
-    const lane = `${role === 'home' && this.#world.settings.lookup === 'redirect'} ${id}`
-    const flight = this.#flights.get(lane)
+    const flights =
+      role === 'home' && settings.lookup === 'redirect' ? this.#redirectableFlights : this.#flights
+    const flight = flights.get(id)
     if (flight !== undefined) {
-      this.#relay.add(this.placement.collapsed(id, clock.now))
-      const reply = await flight
-      return 'redirect' in reply ? reply : { copy: reply.copy, source: 'collapsed' }
+      this.#toParent(this.placement.collapsed(id, clock.now))
+      return flight.then((reply) => ('redirect' in reply ? reply : { copy: reply.copy, source: 'collapsed' }))
     }
-    const fetching = this.#miss(id, role, asker, this.copies.get(id) ?? held)
-    this.#flights.set(lane, fetching)
-    return fetching.finally(() => this.#flights.delete(lane))
+    const fetching = this.#miss(item, role, asker, this.copies.get(id) ?? held)
+    flights.set(id, fetching)
+    return fetching.then((reply) => {
+      flights.delete(id)
+      return reply
+    })
   }
 
-  servePeer(id: number): Copy | undefined {
-    this.#world.called(shieldOf(this.node))
+  servePeer({ id, weight }: Item): Copy | undefined {
+    this.meter.called(weight)
     this.placement.reference(id, this.#world.clock.now, 'peer')
     return this.#hit(id)
   }
 
   /** For a push or an offer, which is no sign of demand. */
   export(id: number): Copy | undefined {
-    this.#world.called(shieldOf(this.node))
+    this.meter.called(this.#world.origin.named(id).weight)
     return this.freshCopy(id)
   }
 
   /** Gets a copy that outlasts `until`, through the parent if there is one. */
-  async refresh(id: number, until: number, held?: Copy): Promise<Copy> {
-    const world = this.#world
-    const own = this.copies.get(id)
+  async refresh(item: Item, until: number, held?: Copy): Promise<Copy> {
+    const own = this.copies.get(item.id)
     if (own && own.expiresAt > until) return own
-    const parent = held ? undefined : this.#cooperator.parentOf(id)
+    const parent = held ? undefined : this.#cooperator.parentOf(item.id)
     const copy = await (parent === undefined || !own
-      ? this.#fromOrigin(id, own ?? held)
-      : world.across(world.roundTrip(this.node, parent), () => world.shield(parent).refresh(id, until, own)))
+      ? this.#fromOrigin(item, own ?? held)
+      : this.#call(parent, (shield) => shield.refresh(item, until, own)))
     this.store(copy)
     return copy
   }
 
   receiveDemand(demands: Demand[], from: 'reader' | 'child'): void {
-    const { now } = this.#world.clock
-    this.#world.called(shieldOf(this.node))
-    if (from === 'reader') for (const { id } of demands) this.#used(id)
-    for (const demand of demands) this.#relay.add(this.placement.receive(demand, now, from))
+    const world = this.#world
+    for (const demand of demands) {
+      const item = world.origin.named(demand.id)
+      if (item.shard !== this.shard) {
+        this.#relay.add(demand, world.shield(this.node, item.shard))
+        continue
+      }
+      if (from === 'reader') this.#used(item.id)
+      this.#toParent(this.placement.receive(demand, world.clock.now, from))
+    }
   }
 
   /** False if the admission test refuses it. `expected` is the demand foreseen for a pushed object. */
   store(copy: Copy, expected?: number): boolean {
-    const { id } = copy
-    if (copy.size > this.#world.settings.http.maxObjectSize) return false
-    const evicted = this.placement.admit(id, footprintOf(copy), this.#world.clock.now, expected)
+    const { item } = copy
+    const { clock, origin, tally } = this.#world
+    const evicted = this.placement.admit(item.id, footprintOf(item), clock.now, expected)
     if (!evicted) return false
+    let rowsFreed = 0
     for (const victim of evicted) {
       this.copies.delete(victim.id)
       this.ledger.dropped(victim.id)
       this.#announce(victim.id, undefined)
-      this.#relay.add(victim)
+      this.#toParent(victim)
+      rowsFreed += origin.named(victim.id).weight
     }
-    this.copies.set(id, copy)
-    this.#announce(id, copy.expiresAt)
+    this.copies.set(item.id, copy)
+    this.#announce(item.id, copy.expiresAt)
     // A new copy overwrites the row of one that it evicts.
-    this.#world.tally.add('rowsWritten', Math.max(1, evicted.length))
+    tally.counts.rowsWritten += Math.max(item.weight, rowsFreed)
     return true
   }
 
-  async #fromOrigin(id: number, held: Copy | undefined): Promise<Copy> {
+  /** A node's first shard reads the log, and the others read it through that one. */
+  #readPurges(done: (checkedAt: number) => void): void {
+    const world = this.#world
+    const { clock } = world
+    if (this.shard > 0) {
+      const first = world.shield(this.node, 0)
+      first.meter.called()
+      first.whenCurrent(() => done(first.purges.checkedAt))
+      return
+    }
+    const askedAt = clock.now
+    world.purgeLog.called()
+    clock.callAt(askedAt + world.roundTrip(this.node, world.settings.topology.root), () => done(askedAt))
+  }
+
+  #toParent(demand: Demand | undefined): void {
+    const parent = demand && demand.count > 0 ? this.#cooperator.parentOf(demand.id) : undefined
+    if (demand && parent !== undefined) this.#relay.add(demand, this.#world.shield(parent, this.shard))
+  }
+
+  #call<Result>(node: string, work: (shield: Shield) => Result | Promise<Result>): Promise<Result> {
+    const world = this.#world
+    return world.across(world.roundTrip(this.node, node), () => work(world.shield(node, this.shard)))
+  }
+
+  async #fromOrigin(item: Item, held: Copy | undefined): Promise<Copy> {
     const { origin, clock } = this.#world
     const roundTrip = this.#world.toOrigin(this.node)
-    const copy = await this.#world.across(roundTrip, () => origin.fetch(id, held, clock.now))
+    const copy = await this.#world.across(roundTrip, () => origin.fetch(item, held, clock.now))
     this.#cooperator.measured(undefined, roundTrip)
     return copy
   }
@@ -138,56 +184,53 @@ export class Shield {
   #hit(id: number): Copy | undefined {
     const copy = this.freshCopy(id)
     if (!copy) return undefined
-    this.#world.tally.add('rowsRead', ASSUMED.rowsReadPerHit)
+    this.#world.tally.counts.rowsRead += ASSUMED.rowsReadPerHit * copy.item.weight
     this.#used(id)
     return copy
   }
 
   async #miss(
-    id: number,
+    item: Item,
     role: Exclude<Role, 'peer'>,
     asker: string | undefined,
     held?: Copy,
   ): Promise<Reply> {
-    const { peer, redirect, parent, keep } = await this.#cooperator.missed(id, role, asker)
+    this.#world.missed(item)
+    const { peer, redirect, parent, keep } = await this.#cooperator.missed(item.id, role, asker)
     if (redirect !== undefined) return { redirect }
-    let served = peer === undefined ? undefined : await this.#fromPeer(id, peer)
-    if (parent !== undefined) served ??= await this.#fromParent(id, parent, held)
-    served ??= { copy: await this.#fromOrigin(id, held), source: 'origin' }
+    let served = peer === undefined ? undefined : await this.#fromPeer(item, peer)
+    if (parent !== undefined) served ??= await this.#fromParent(item, parent, held)
+    served ??= { copy: await this.#fromOrigin(item, held), source: 'origin' }
     if (keep) this.store(served.copy)
     return served
   }
 
-  async #fromPeer(id: number, peer: string): Promise<Served | undefined> {
+  async #fromPeer(item: Item, peer: string): Promise<Served | undefined> {
     const world = this.#world
-    const roundTrip = world.roundTrip(this.node, peer)
-    const copy = await world.across(roundTrip, () => world.shield(peer).servePeer(id))
-    this.#cooperator.measured(peer, roundTrip)
+    const copy = await this.#call(peer, (shield) => shield.servePeer(item))
+    this.#cooperator.measured(peer, world.roundTrip(this.node, peer))
     if (!copy) {
-      this.#cooperator.disproved(id, peer)
-      world.tally.add('falseHits')
+      this.#cooperator.disproved(item.id, peer)
+      world.tally.counts.falseHits += item.weight
       return undefined
     }
-    world.tally.add('linkBytes', copy.size)
+    world.tally.counts.linkBytes += bytesOf(item)
     return { copy, source: world.areNeighbours(this.node, peer) ? 'neighbour' : 'peer' }
   }
 
-  async #fromParent(id: number, parent: string, held: Copy | undefined): Promise<Served | undefined> {
+  async #fromParent(item: Item, parent: string, held: Copy | undefined): Promise<Served | undefined> {
     const world = this.#world
-    const roundTrip = world.roundTrip(this.node, parent)
-    this.placement.forwarded(id)
-    const reply = await world.across(roundTrip, () =>
-      world.shield(parent).serve(id, 'parent', this.node, held),
-    )
+    this.placement.forwarded(item.id)
+    const reply = await this.#call(parent, (shield) => shield.serve(item, 'parent', this.node, held))
     if ('redirect' in reply) return undefined
-    if (reply.source === 'shield') this.#cooperator.measured(parent, roundTrip)
-    world.tally.add('linkBytes', reply.copy.size)
+    if (reply.source === 'shield') this.#cooperator.measured(parent, world.roundTrip(this.node, parent))
+    world.tally.counts.linkBytes += bytesOf(item)
     if (reply.source === 'shield') return { copy: reply.copy, source: 'parent' }
     return reply.source === 'neighbour' ? { copy: reply.copy, source: 'peer' } : reply
   }
 
   #used(id: number): void {
-    this.#world.tally.add('pushedBytesUsed', this.ledger.used(id))
+    this.#world.tally.counts.pushedBytesUsed += this.ledger.used(id)
   }
 
   #announce(id: number, expiresAt: number | undefined): void {

@@ -2,35 +2,47 @@ import { createDirectory } from '../../core/lookup/directory.ts'
 import { directoryOf } from '../../core/lookup/roster.ts'
 import { clustersOf, homeOf, membersOf, nodeNamed } from '../../core/settings/topology.ts'
 import { Edge } from './edge.ts'
+import type { Answer, Front } from './front.ts'
 import { type Outcome, outcomeOf } from './outcome.ts'
 import { PushRounds } from './push-rounds.ts'
+import { Replies } from './replies.ts'
+import { deployRival } from './rivals.ts'
 import type { Scenario } from './scenario.ts'
 import { Shield } from './shield.ts'
-import { edgeChooser, type Workload } from './workload.ts'
+import { edgeChooser, UNCACHEABLE, type Workload } from './workload.ts'
 import { World } from './world.ts'
 
 /** The parties meet before the first request. */
 const LEAD_MS = 10_000
-/** Longer than any one request can take, given the limits on round trips. */
-const TAIL_MS = 600_000
-const PROGRESS_EVERY = 1024
+/** Longer than any one request can take, given the limits on round trips and on slices. */
+const TAIL_MS = 86_400_000
+const PROGRESS_EVERY = 4096
 
-function deploy(world: World): Edge[] {
+function deployShoal(world: World): Front[] {
   const { scenario, settings } = world
   const { topology, drained } = settings
-  if (!scenario.edgesAlone) {
-    for (const { name } of topology.nodes) world.shields.set(name, new Shield(world, name))
-    for (const cluster of clustersOf(topology)) {
-      const node = membersOf(topology, cluster)[0]?.name ?? topology.root
-      world.settle(directoryOf(cluster), node, (name, ports) => createDirectory(name, settings, ports))
+  const shards = Array.from({ length: topology.shards }, (_, shard) => shard)
+  for (const { name } of topology.nodes) {
+    world.shields.set(
+      name,
+      shards.map((shard) => new Shield(world, name, shard)),
+    )
+  }
+  for (const cluster of clustersOf(topology)) {
+    const node = membersOf(topology, cluster)[0]?.name ?? topology.root
+    for (const shard of shards) {
+      world.settle(directoryOf(cluster), { node, shard }, (name, ports) =>
+        createDirectory(name, settings, ports),
+      )
     }
   }
-  return scenario.edges.map(({ name, node }) => {
+  return scenario.edges.map((site) => {
+    const { name, node } = site
     const home = drained.includes(node)
       ? homeOf(topology, drained, name, nodeNamed(topology, node))?.name
       : node
     if (home === undefined) throw new Error('every node is drained, so there is nothing to simulate')
-    return new Edge(world, { name, node: home })
+    return new Edge(world, { ...site, node: home })
   })
 }
 
@@ -40,39 +52,51 @@ export async function simulate(
   scenario: Scenario,
   onProgress?: (share: number) => void,
 ): Promise<Outcome> {
-  const { times, objects, readers, pages = objects } = workload
-  const { warmUp = 0, links } = scenario
+  const { times, objects, readers, pages = objects, sizes, lifetimes, sample } = workload
+  const { warmUp = 0, links, rival } = scenario
   if (warmUp >= times.length)
     throw new Error(`a warm-up of ${warmUp} leaves none of the ${times.length} requests`)
   const world = new World(workload, scenario, (times[0] ?? 0) - LEAD_MS)
-  const { clock, tally } = world
-  const edges = deploy(world)
+  const { clock, tally, origin } = world
+  const edges = rival ? deployRival(world) : deployShoal(world)
   const edgeOf = edgeChooser(workload, scenario.edges)
   const rounds = new PushRounds(world)
-  const latencies = new Float64Array(times.length - warmUp)
+  const replies = new Replies(sample)
   let waiting = 0
 
-  const request = async (at: number): Promise<void> => {
+  function play(at: number, edge: Front, object: number): void {
     const start = clock.now
-    const edge = edges[edgeOf(readers[at] ?? 0)] as Edge
+    const record = ({ source, at: end }: Answer): void => {
+      waiting--
+      if (at >= warmUp) replies.addPlayed(object, source, links.client + (end - start))
+    }
     waiting++
-    const { source } = await edge.serve(world.origin.idOf(objects[at] ?? 0), pages[at] ?? 0)
-    waiting--
-    if (at < warmUp) return
-    latencies[at - warmUp] = links.client + clock.now - start
-    tally.add(`from:${source}`)
+    const answer = edge.serve(origin.itemOf(object), pages[at] as number)
+    if (answer instanceof Promise) void answer.then(record)
+    else record(answer)
   }
 
+  let hasPlayed = true
   for (let at = 0; at < times.length; at++) {
-    await clock.run(times[at])
+    const time = times[at] as number
+    // A request that is under way may have left promise reactions, which must run before time moves.
+    if ((hasPlayed && waiting > 0) || !clock.advance(time)) await clock.run(time)
     if (at === warmUp) tally.clear()
     if (at % PROGRESS_EVERY === 0) onProgress?.(at / times.length)
     rounds.requested()
-    void request(at)
+    const object = objects[at] as number
+    const edge = edges[edgeOf(readers[at] as number)] as Front
+    const passes = rival === 'no-cache' || lifetimes?.[object] === UNCACHEABLE
+    hasPlayed = !passes && sample?.members[object] !== 0
+    if (hasPlayed) play(at, edge, object)
+    else edge.passBy()
+    if (!passes) continue
+    origin.send(sizes[object] as number, 1)
+    if (at >= warmUp) replies.add('origin', links.client + edge.toOrigin, 1)
   }
   const end = clock.now
   while (waiting > 0 && clock.now < end + TAIL_MS) await clock.run(clock.now + 100)
   if (waiting > 0) throw new Error(`${waiting} simulated requests were never answered`)
-  const bytesStored = [...world.shields.values()].reduce((sum, { placement }) => sum + placement.bytes, 0)
-  return outcomeOf(tally, latencies, end - (times[warmUp] ?? 0), bytesStored)
+  if (replies.requests === 0) throw new Error('the warm-up leaves no request of the sample; give --sample 1')
+  return outcomeOf(world, replies, times.length - warmUp, end - (times[warmUp] ?? 0))
 }

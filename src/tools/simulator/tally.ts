@@ -5,35 +5,34 @@ export const SOURCES = ['edge', 'shield', 'neighbour', 'peer', 'parent', 'collap
 
 export type Source = (typeof SOURCES)[number]
 
-export type Counter =
-  | LookupCounter
-  | `from:${Source}`
-  | 'originFetches'
-  | 'originBytes'
-  /** Bodies sent from one shield to another or to an edge. */
-  | 'linkBytes'
-  | 'falseHits'
-  | 'redirects'
-  | 'pushedBytes'
-  | 'pushedBytesUsed'
-  | 'offersPulled'
-  | 'durableRequests'
-  | 'awakeMs'
-  | 'rowsRead'
-  | 'rowsWritten'
+function noCounts() {
+  return {
+    originFetches: 0,
+    originBytes: 0,
+    /** Bodies sent from one shield to another or to an edge. */
+    linkBytes: 0,
+    falseHits: 0,
+    redirects: 0,
+    pushedBytes: 0,
+    pushedBytesUsed: 0,
+    offersPulled: 0,
+    /** Lookup messages that were sent, and that they stand for in a sampled run. */
+    messagesSent: 0,
+    messagesBilled: 0,
+    durableRequests: 0,
+    awakeMs: 0,
+    rowsRead: 0,
+    rowsWritten: 0,
+  }
+}
 
 export class Tally {
-  readonly #counts = new Map<Counter, number>()
-
-  add(counter: Counter, amount = 1): void {
-    this.#counts.set(counter, this.get(counter) + amount)
-  }
-
-  get(counter: Counter): number {
-    return this.#counts.get(counter) ?? 0
-  }
+  counts = noCounts()
+  /** What the product's lookup code counts for itself. */
+  readonly lookup = new Map<LookupCounter, number>()
 
   clear(): void {
-    this.#counts.clear()
+    this.counts = noCounts()
+    this.lookup.clear()
   }
 }

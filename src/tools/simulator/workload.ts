@@ -16,7 +16,25 @@ export interface Workload {
   pages?: Uint32Array
   /** Bytes of each object. */
   sizes: Float64Array
+  /** Milliseconds for which each object stays fresh: NaN if nothing says, or `UNCACHEABLE`. */
+  lifetimes?: Float64Array
+  /** Only these objects are played. The requests for the others count as traffic at their edges. */
+  sample?: Sample
 }
+
+/** Groups of like objects, each played by one of its members. */
+export interface Sample {
+  /** The size of a full group. */
+  every: number
+  /** For each object, the size of the group that it plays; 0 if another plays it. */
+  members: Uint32Array
+  /** For each object, how many of its group's requests one of its own stands for. */
+  requestWeights: Float32Array
+  /** The objects that play, so ordered that neighbours are alike. */
+  players: Uint32Array
+}
+
+export const UNCACHEABLE = -1
 
 /** Virtual time starts here if a workload has no dates of its own. */
 export const DEFAULT_START = Date.UTC(2026, 0, 1)
@@ -89,5 +107,5 @@ export function edgeChooser(
     const listed = edges.findIndex(({ name }) => name === colo)
     return listed >= 0 ? listed : hashName(colo) % edges.length
   })
-  return (reader) => byColo[reader] ?? reader % edges.length
+  return (reader) => (reader < byColo.length ? (byColo[reader] as number) : reader % edges.length)
 }

@@ -1,24 +1,27 @@
+import { shardOf } from '../../core/http/key.ts'
 import type { Participant, Party, Ports } from '../../core/lookup/cooperation.ts'
 import { nameOf } from '../../core/lookup/roster.ts'
+import type { Limits } from '../../core/placement/placement.ts'
 import type { Settings } from '../../core/settings/settings.ts'
 import { nodeNamed } from '../../core/settings/topology.ts'
 import { Clock } from './clock.ts'
 import { FlushTimer } from './flush-timer.ts'
-import { Origin } from './origin.ts'
+import { BatchRate, Meter } from './meter.ts'
+import { type Item, Origin } from './origin.ts'
 import { roundTrips, type Scenario } from './scenario.ts'
 import type { Shield } from './shield.ts'
 import { Tally } from './tally.ts'
 import type { Workload } from './workload.ts'
 
-/** An object that is in use sets an alarm and writes a checkpoint about this often, at a row each. */
-const UPKEEP_INTERVAL_MS = 5000
-const ROWS_PER_UPKEEP = 2
+/** The share of a moving average that its latest value has. */
+const LATEST_SHARE = 1 / 8
 
-interface Resident {
+interface Resident<Created extends Participant = Participant> {
   /** The node at which it runs. */
   node: string
-  participant: Participant
+  participant: Created
   timer: FlushTimer
+  meter: Meter
 }
 
 /** What all the parts of one run share: time, the network, the origin and the counts. */
@@ -28,23 +31,43 @@ export class World {
   readonly clock: Clock
   readonly tally = new Tally()
   readonly origin: Origin
-  readonly shields = new Map<string, Shield>()
+  /** Each node's shards. */
+  readonly shields = new Map<string, Shield[]>()
   readonly roundTrip: (from: string, to: string) => number
-  readonly #residents = new Map<Party, Resident>()
-  readonly #activity = new Map<string, { second: number; upkeepAt: number }>()
+  readonly purgeLog: Meter
+  /** One object in about so many is played. */
+  readonly #every: number
+  /** The mean weight of the objects that shields lately missed, which their messages are about. */
+  #weight = 1
+  /** The parties of each shard, which know nothing of the other shards. */
+  readonly #residents: Map<Party, Resident>[]
 
   constructor(workload: Workload, scenario: Scenario, start: number) {
+    const { topology, cooperation } = scenario.settings
+    this.#every = workload.sample?.every ?? 1
     this.scenario = scenario
-    this.settings = scenario.settings
+    const hintCacheSize = Math.ceil(cooperation.hintCacheSize / this.#every)
+    this.settings = { ...scenario.settings, cooperation: { ...cooperation, hintCacheSize } }
     this.clock = new Clock(start)
-    this.origin = new Origin(workload, scenario, this.tally)
-    this.roundTrip = roundTrips(scenario.settings.topology, scenario.links)
+    this.origin = new Origin(workload, scenario, this.tally, (id) => shardOf(id, topology.shards))
+    this.roundTrip = roundTrips(topology, scenario.links)
+    this.purgeLog = new Meter(this.clock, this.tally, false)
+    this.#residents = Array.from({ length: topology.shards }, () => new Map())
   }
 
-  shield(node: string): Shield {
-    const shield = this.shields.get(node)
+  shield(node: string, shard: number): Shield {
+    const shield = this.shields.get(node)?.[shard]
     if (!shield) throw new Error(`the topology has no node ${JSON.stringify(node)}`)
     return shield
+  }
+
+  /** A bound on the number of objects, for as many as are played. */
+  scaled({ held, unheld }: Limits): Limits {
+    return { held: Math.ceil(held / this.#every), unheld: Math.ceil(unheld / this.#every) }
+  }
+
+  missed({ weight }: Item): void {
+    this.#weight += (weight - this.#weight) * LATEST_SHARE
   }
 
   areNeighbours(a: string, b: string): boolean {
@@ -56,55 +79,64 @@ export class World {
   }
 
   /** Does `work` at the far end of a round trip. */
-  async across<Result>(roundTrip: number, work: () => Result | Promise<Result>): Promise<Result> {
-    await this.clock.wait(roundTrip / 2)
-    const result = await work()
-    await this.clock.wait(roundTrip / 2)
-    return result
+  across<Result>(roundTrip: number, work: () => Result | Promise<Result>): Promise<Result> {
+    const { clock } = this
+    return new Promise((resolve, reject) => {
+      const reply = (result: Result): void => clock.at(clock.now + roundTrip / 2, () => resolve(result))
+      clock.at(clock.now + roundTrip / 2, () => {
+        const result = work()
+        if (result instanceof Promise) result.then(reply, reject)
+        else reply(result)
+      })
+    })
   }
 
-  /** Counts what a call is billed for, as the objects do: a second with any call is a second awake. */
-  called(object: Party | 'purge-log'): void {
-    const { now } = this.clock
-    const activity = this.#activity.get(object) ?? { second: Number.NaN, upkeepAt: -Infinity }
-    this.#activity.set(object, activity)
-    this.tally.add('durableRequests')
-    if (activity.second !== Math.floor(now / 1000)) this.tally.add('awakeMs', 1000)
-    activity.second = Math.floor(now / 1000)
-    if (now < activity.upkeepAt || object === 'purge-log') return
-    activity.upkeepAt = now + UPKEEP_INTERVAL_MS
-    this.tally.add('durableRequests')
-    this.tally.add('rowsWritten', ROWS_PER_UPKEEP)
-  }
-
-  /** Puts a party on the network, at a node. */
+  /** Puts a party of one shard on the network, at a node. */
   settle<Created extends Participant>(
     party: Party,
-    node: string,
+    { node, shard }: { node: string; shard: number },
     create: (name: string, ports: Ports) => Created,
-  ): { participant: Created; timer: FlushTimer } {
+  ): Resident<Created> {
+    const { clock, tally } = this
+    const residents = this.#residents[shard] as Map<Party, Resident>
+    const rates = new Map<Party, BatchRate>()
     const participant = create(nameOf(party), {
-      now: () => this.clock.now,
-      count: (counter, amount) => this.tally.add(counter, amount),
-      send: (to, message, timeoutMs) => this.#send(node, to, message, timeoutMs),
+      now: () => clock.now,
+      count: (counter, amount = 1) => {
+        const weight = counter.startsWith('cooperation_messages') ? 1 : this.#weight
+        tally.lookup.set(counter, (tally.lookup.get(counter) ?? 0) + amount * weight)
+      },
+      send: (to, message, timeoutMs) => {
+        const rate = rates.get(to) ?? new BatchRate()
+        rates.set(to, rate)
+        return this.#send(node, residents.get(to), message, timeoutMs, rate.sent(clock.now, this.#weight))
+      },
     })
-    const timer = new FlushTimer(this.clock, () => participant)
-    this.#residents.set(party, { node, participant, timer })
+    const timer = new FlushTimer(clock, () => participant)
+    const resident = { node, participant, timer, meter: new Meter(clock, tally) }
+    residents.set(party, resident)
     timer.check()
-    return { participant, timer }
+    return resident
   }
 
-  #send(from: string, to: Party, message: Uint8Array, timeoutMs: number): Promise<Uint8Array | undefined> {
-    const { clock } = this
-    const resident = this.#residents.get(to)
-    if (!resident) return Promise.resolve(undefined)
-    const oneWay = this.roundTrip(from, resident.node) / 2
+  #send(
+    from: string,
+    to: Resident | undefined,
+    message: Uint8Array,
+    timeoutMs: number,
+    calls: number,
+  ): Promise<Uint8Array | undefined> {
+    const { clock, tally } = this
+    if (!to) return Promise.resolve(undefined)
+    const oneWay = this.roundTrip(from, to.node) / 2
     const deadline = clock.now + timeoutMs
+    tally.counts.messagesSent++
+    tally.counts.messagesBilled += calls
     return new Promise((resolve) => {
       const deliver = async (): Promise<void> => {
-        this.called(to)
-        const answer = await resident.participant.receive(message)
-        resident.timer.check()
+        to.meter.called(calls)
+        const answer = await to.participant.receive(message)
+        to.timer.check()
         const arrival = clock.now + oneWay
         clock.at(Math.min(arrival, deadline), () => resolve(arrival <= deadline ? answer : undefined))
       }

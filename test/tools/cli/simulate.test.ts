@@ -8,10 +8,12 @@ const rows = Array.from({ length: 600 }, (_, at) => `${1.7e12 + at * 100},c${at 
 const log = save(`time,client,url,size\n${rows.join('')}broken\n`, 'access.csv')
 const json = async (...args: string[]) => JSON.parse(await printedBy(run, ...args, '--json'))
 
-test('a log gives three rows, the skipped lines, a recommendation and a report', async () => {
+test('a log gives four rows, the skipped lines, a recommendation and a report', async () => {
   const html = `${log}.html`
   const text = await printedBy(run, log, '--html', html)
-  expect(text).toMatch(/^600 requests over .*Edges alone.*LRU hierarchy.*Shoal.*access.csv:602.*Choose "/s)
+  expect(text).toMatch(
+    /^600 requests over .*Edges alone.*LRU hierarchy.*Shoal.*Two tiers.*access.csv:602.*Choose "/s,
+  )
   expect(readFileSync(html, 'utf8')).toMatch(/Shoal simulation.*<svg.*LRU hierarchy/s)
 })
 

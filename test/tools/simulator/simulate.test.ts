@@ -6,6 +6,7 @@ import { monthlyCostOf, type Outcome } from '../../../src/tools/simulator/outcom
 import {
   DEFAULT_LINKS,
   edgesOf,
+  regionsOf,
   type Scenario,
   simulatedSettings,
 } from '../../../src/tools/simulator/scenario.ts'
@@ -32,7 +33,7 @@ function made(recipe: Partial<Recipe>): Workload {
 
 function run(workload: Workload, patch: Table = {}, more: Partial<Scenario> = {}): Promise<Outcome> {
   const settings = simulatedSettings(patch)
-  const edges = edgesOf(settings.topology)
+  const edges = edgesOf(settings.topology, undefined, regionsOf(patch))
   return simulate(workload, { settings, edges, edgeCapacity: 1e9, links: DEFAULT_LINKS, ...more })
 }
 
@@ -62,7 +63,7 @@ describe('a scripted run', () => {
       peer: 1,
     })
     expect((await run(workload, { lookup: 'hierarchy' })).sources).toMatchObject({ origin: 1, parent: 2 })
-    expect((await run(workload, {}, { edgesAlone: true })).originFetches).toBe(4)
+    expect((await run(workload, {}, { rival: 'edges-alone' })).originFetches).toBe(4)
   })
 
   it('adds up the round trips, with a wait for a purge log that has not been read lately', async () => {
@@ -118,12 +119,60 @@ describe('a scripted run', () => {
     await expect(run(workload, { 'topology.preset': 'single', drained: ['enam'] })).rejects.toThrow(/drained/)
   })
 
+  it('gives the two-tier rival one origin fetch, no wait for purges and no Durable Object', async () => {
+    const links = { client: 1, edge: 10, origin: 1000, pairs: new Map([['enam weur', 100]]) }
+    const workload = scripted([0, 'AMS'], [20, 'LHR'], [40, 'LHR'])
+    const outcome = await run(workload, {}, { links, rival: 'two-tier' })
+    expect(outcome.sources).toMatchObject({ origin: 1, parent: 1, edge: 1 })
+    expect(outcome.latency.mean).toBeCloseTo((1111 + 111 + 1) / 3)
+    expect(outcome.usage).toMatchObject({ workerRequests: 3, cpuMs: 1, durableRequests: 0, bytesStored: 0 })
+    expect((await run(workload, {}, { rival: 'two-tier', upperCapacity: 999 })).originFetches).toBe(2)
+  })
+
+  it('leaves far readers far away when there is a single node', async () => {
+    const workload = scripted([0, 'SYD'])
+    const latency = async (patch: Table): Promise<number> =>
+      (await run(workload, patch, { rival: 'edges-alone' })).latency.mean
+    expect(await latency({ 'topology.preset': 'single' })).toBeCloseTo(await latency({}))
+  })
+
+  it('keeps a large object in slices, as far as the plan allows a request', async () => {
+    const workload = {
+      ...scripted([0, 'AMS'], [60, 'AMS'], [120, 'NRT']),
+      sizes: Float64Array.of(20 * 2 ** 20),
+    }
+    expect(await run(workload)).toMatchObject({
+      sources: { origin: 1, edge: 1 },
+      originFetches: 20,
+      originBytes: 20 * 2 ** 20,
+    })
+    expect(await run(workload, { plan: 'free' })).toMatchObject({
+      hitRate: 0,
+      originBytes: (4 + 3 * 16) * 2 ** 20,
+    })
+  })
+
+  it('bills each shard, and spreads the objects over them', async () => {
+    const workload = made({ requests: 1000, objects: 200 })
+    const [one, four] = [await run(workload), await run(workload, { 'topology.shards': 4 })]
+    expect(four.originFetches).toBe(one.originFetches)
+    expect(four.usage.durableGbSeconds).toBeGreaterThan(3 * one.usage.durableGbSeconds)
+  })
+
+  it('charges nothing on the Free plan, unless the traffic is over its limits', async () => {
+    const cost = async (seconds: number) =>
+      monthlyCostOf(await run(scripted([0, 'AMS'], [seconds, 'AMS'])), { egressPerGB: 0 }, 'free')
+    expect(await cost(86_400)).toMatchObject({ plan: 'free', total: 0 })
+    expect((await cost(1))?.plan).toBe('paid')
+  })
+
   it('prices a month of the same traffic', async () => {
     const outcome = await run(scripted([0, 'AMS'], [86_400, 'AMS', 1]))
-    expect(monthlyCostOf(outcome, 1e6)).toEqual({
+    expect(monthlyCostOf(outcome, { egressPerGB: 1e6 })).toEqual({
       cloudflare: 5,
       origin: expect.closeTo(60),
       total: expect.closeTo(65),
+      plan: 'paid',
     })
   })
 })
@@ -148,7 +197,9 @@ describe('a synthetic run', () => {
       if (depth >= 0) recent.splice(depth, 1)
       recent.unshift(object)
     }
-    expect((await run(workload, {}, { edgesAlone: true, edgeCapacity: 50_000 })).originFetches).toBe(misses)
+    expect((await run(workload, {}, { rival: 'edges-alone', edgeCapacity: 50_000 })).originFetches).toBe(
+      misses,
+    )
   })
 
   it.each([0.05, 1])(
