@@ -3,7 +3,6 @@ import type { SitemapListing } from '../../core/api/replies.ts'
 import { forwardedHeaders, sharedHeaders } from '../../core/http/forwarding.ts'
 import type { Route } from '../../core/settings/rules.ts'
 import { withDeadline } from '../../core/util/async.ts'
-import { toText } from '../../core/util/bytes.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import { formatSize } from '../../core/util/units.ts'
 import { callOrigin } from '../tier/origin.ts'
@@ -11,7 +10,7 @@ import type { Deployment } from './deployment.ts'
 import { readUpTo } from './input.ts'
 import { Problem, quoted } from './problem.ts'
 import { ownRoute, parseUrl } from './site-urls.ts'
-import { parseSitemap } from './sitemap-text.ts'
+import { parseSitemap, sitemapText } from './sitemap-text.ts'
 
 /** A `.gz` file may be compressed once more on the wire. */
 const GZIP_LAYERS = 2
@@ -55,6 +54,14 @@ async function fetchFile(route: Route, deployment: Deployment, limit: number): P
   return bytes
 }
 
+function textOf(bytes: Uint8Array, { url }: Route): string {
+  try {
+    return sitemapText(bytes)
+  } catch (error) {
+    throw new Problem(400, `the sitemap ${quoted(url)} cannot be read: ${messageOf(error)}`)
+  }
+}
+
 /** The site's URLs in a sitemap and in those that it lists. Every file comes from a configured origin. */
 export async function listSitemap(first: Route, deployment: Deployment, site: URL): Promise<SitemapListing> {
   const { settings } = deployment.view
@@ -64,7 +71,7 @@ export async function listSitemap(first: Route, deployment: Deployment, site: UR
   for (const file of files.values()) {
     const bytes = await fetchFile(file, deployment, bytesLeft)
     bytesLeft -= bytes.length
-    const sitemap = parseSitemap(toText(bytes))
+    const sitemap = parseSitemap(textOf(bytes, file))
     if (!sitemap) {
       const expected = 'a <urlset>, a <sitemapindex> or one URL on each line'
       throw new Problem(400, `${quoted(file.url)} is not a sitemap; expected ${expected}`)

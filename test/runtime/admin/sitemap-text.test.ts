@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest'
 import { seededRandom } from '../../../src/core/util/random.ts'
-import { parseSitemap } from '../../../src/runtime/admin/sitemap-text.ts'
+import { parseSitemap, sitemapText } from '../../../src/runtime/admin/sitemap-text.ts'
 import { sitemapOf } from './helpers.ts'
 
 it('reads entities, CDATA and padding, and passes over comments and images', () => {
@@ -37,4 +37,22 @@ it('gives back any location that was escaped into it', () => {
   const locations = Array.from({ length: 300 }, () => `/${Array.from({ length: 6 }, piece).join('')}`)
   const escaped = locations.map((text) => text.replace(/[&<>é🐟]/gu, (each) => `&#${each.codePointAt(0)};`))
   expect(parseSitemap(sitemapOf(escaped)).locations).toEqual(locations)
+})
+
+it('follows the prefix of the root, and allows attributes on a location', () => {
+  const text = '<s:urlset><s:url><s:loc id="1">/a</s:loc><image:loc>/i.png</image:loc></s:url></s:urlset>'
+  expect(parseSitemap(text).locations).toEqual(['/a'])
+})
+
+it('reads UTF-16 and a declared encoding, and names bytes that fit none', () => {
+  const text = '<?xml version="1.0" encoding="ISO-8859-1"?>\n<urlset><url><loc>/café</loc></url></urlset>'
+  const saved = [
+    Buffer.from(`\ufeff${text}`, 'utf16le'),
+    Buffer.from(text, 'utf16le').swap16(),
+    Buffer.from(text, 'latin1'),
+  ]
+  for (const bytes of saved) expect(parseSitemap(sitemapText(bytes)).locations).toEqual(['/café'])
+  expect(() => sitemapText(Buffer.from(text.replace('ISO-8859-1', 'UTF-8'), 'latin1'))).toThrow(
+    'line 2 is not valid UTF-8',
+  )
 })
