@@ -59,6 +59,8 @@ export interface Workload extends Traffic {
 }
 
 export interface Advice extends Workload {
+  /** Of the requests. They never hit, and are for none of the objects. */
+  uncacheable: number
   /** LRU without expiry. */
   points: Point[]
   curves: CurveAdvice[]
@@ -125,7 +127,14 @@ export function advise(
   options: AdviceOptions = {},
 ): Advice {
   const counts = requestCounts(trace)
-  const workload = describe(trace, counts, spanMs, samplingRate)
+  const cacheable = describe(trace, counts, spanMs, samplingRate)
+  const { requests = 0, bytes = 0, cost = 0 } = trace.uncacheable ?? {}
+  const workload = {
+    ...cacheable,
+    requests: cacheable.requests + requests,
+    bytes: cacheable.bytes + bytes,
+    cost: cacheable.cost + cost,
+  }
   const prices = options.prices ?? CLOUDFLARE_PRICES
   const miss: MissPrices = {
     perRequest: options.miss?.perRequest ?? 0,
@@ -155,6 +164,7 @@ export function advise(
   const population = { counts, sizes: trace.sizes, scale: 1 / samplingRate }
   return {
     ...workload,
+    uncacheable: requests,
     points: (curves[0] as CurveAdvice).points,
     curves,
     recommended,
@@ -164,7 +174,7 @@ export function advise(
       share,
       objects: Math.round(objects / samplingRate),
     })),
-    hierarchy: adviseHierarchy(population, workload, { prices, miss }, options.hierarchy),
+    hierarchy: adviseHierarchy(population, cacheable, { prices, miss }, options.hierarchy),
     notes: adviceNotes({
       workload,
       points: curves.flatMap(({ points, cheapest }) => [...points, cheapest]),

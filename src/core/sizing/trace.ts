@@ -13,6 +13,8 @@ export interface Trace {
   times: Float64Array | undefined
   /** Requests whose size differed from the first one seen for their object. */
   resized: number
+  /** Further requests, which no cache may answer. */
+  uncacheable?: { requests: number; bytes: number; cost: number }
 }
 
 export class TraceBuilder {

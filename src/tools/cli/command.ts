@@ -43,6 +43,13 @@ export function positiveDuration(flag: string, text: string): number {
   return durationArgument(flag, text) || wrongValue(flag, text, 'a duration above 0')
 }
 
+export function choiceArgument<Choice extends string>(
+  choices: readonly Choice[],
+): (flag: string, text: string) => Choice {
+  return (flag, text) =>
+    choices.find((choice) => choice === text) ?? wrongValue(flag, text, `one of ${choices.join(', ')}`)
+}
+
 export function optional<Value>(
   flag: string,
   text: string | undefined,

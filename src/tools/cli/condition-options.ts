@@ -28,14 +28,14 @@ export const CONDITION_HELP = `  --audience REGION,...      Where the readers ar
   --link NODE:NODE=DURATION  Between two nodes (default: by geography). May be repeated
   --sample N                 Play about one URL in N; 1 plays all (default: by the size of the log)`
 
-type Values = ReturnType<typeof readArguments<typeof CONDITION_OPTIONS>>['values']
+export type ConditionValues = ReturnType<typeof readArguments<typeof CONDITION_OPTIONS>>['values']
 
 function roundTripArgument(flag: string, text: string): number {
   const ms = durationArgument(flag, text)
   return ms <= LONGEST_ROUND_TRIP_MS ? ms : wrongValue(flag, text, 'a duration of at most 1m')
 }
 
-export function linksOf(values: Values, topology: Topology): Links {
+export function linksOf(values: ConditionValues, topology: Topology): Links {
   const names = namesOf(topology.nodes)
   const pairs = (values.link ?? []).map((text): [string, number] => {
     const [, from = '', to = '', time = ''] = /^(.+):(.+)=(.+)$/.exec(text) ?? []
@@ -49,7 +49,7 @@ export function linksOf(values: Values, topology: Topology): Links {
   return { client: given('client'), edge: given('edge'), origin: given('origin'), pairs: new Map(pairs) }
 }
 
-export function audienceOf({ audience }: Values, settings: Table): ShieldNode[] {
+export function audienceOf({ audience }: ConditionValues, settings: Table): ShieldNode[] {
   const regions = regionsOf(settings)
   if (audience === undefined) return regions
   const wanted = audience.split(',').map((name) => name.trim())

@@ -7,7 +7,7 @@ import { EXPERIMENTS } from '../simulator/experiments/index.ts'
 import { simulate } from '../simulator/simulate.ts'
 import { readArguments, wrongValue } from './command.ts'
 import { startProgress } from './progress.ts'
-import { table } from './terminal.ts'
+import { noteLine, table } from './terminal.ts'
 import { loadWorkload, numberBetween, WORKLOAD_HELP, WORKLOAD_OPTIONS } from './workload-options.ts'
 
 const NAMES = [...EXPERIMENTS.keys()]
@@ -57,7 +57,9 @@ export async function run(args: string[]): Promise<void> {
 
   const progress = startProgress()
   try {
-    const { workload: trace, notes } = await loadWorkload(positionals, values, progress, DEFAULT_REQUESTS)
+    const { workload: trace, notes } = await loadWorkload(positionals, values, progress, {
+      defaultRequests: DEFAULT_REQUESTS,
+    })
     const sections: (Section & { name: string })[] = []
     for (const [name, experiment] of experiments) {
       let runs = 0
@@ -72,7 +74,7 @@ export async function run(args: string[]): Promise<void> {
     }
     if (values.json) {
       console.log(JSON.stringify({ experiments: sections.map(({ plots, ...figures }) => figures), notes }))
-    } else for (const note of notes) console.log(`Note: ${note}`)
+    } else for (const note of notes) console.log(noteLine(note))
     if (values.html === undefined) return
     const subtitle = `${wholeNumber(trace.times.length)} requests of ${values.workload ?? 'the log'}, at scale ${scale}.`
     const verdict =

@@ -1,7 +1,7 @@
-import { readFileSync } from 'node:fs'
 import * as v from 'valibot'
 import { CLOUDFLARE_PRICES, METER_LABELS, type Meter, type Prices } from '../../core/sizing/prices.ts'
 import { messageOf } from '../../core/util/errors.ts'
+import { readTextFile } from './text-file.ts'
 
 const amount = v.pipe(v.number(), v.finite(), v.minValue(0))
 const price = v.partial(
@@ -13,7 +13,7 @@ const changes = v.partial(v.strictObject({ subscription: amount, ...v.entriesFro
 /** Cloudflare's prices, with the entries that a JSON file changes. */
 export function readPriceFile(path: string): Prices {
   try {
-    const parsed = v.safeParse(changes, JSON.parse(readFileSync(path, 'utf8').trim()))
+    const parsed = v.safeParse(changes, JSON.parse(readTextFile(path)))
     if (!parsed.success) {
       const [issue] = parsed.issues
       const unknown = issue.expected === 'never' && `unknown name (the meters are ${meters.join(', ')})`

@@ -6,7 +6,7 @@ import { ADMIN_HELP, ADMIN_OPTIONS, AdminClient } from './admin-client.ts'
 import { readArguments, UsageError } from './command.ts'
 import { startProgress } from './progress.ts'
 import { printable } from './terminal.ts'
-import { inBatches, readUrlFiles } from './url-list.ts'
+import { inBatches, readUrlFiles, URL_LIST_HELP, URL_LIST_OPTIONS } from './url-list.ts'
 
 export const help = `Usage: shoal purge [URL...] [options]
 
@@ -15,7 +15,7 @@ Purges objects from every edge and shield. A URL means all its variants; a path 
   --tag TAG         Objects with this Surrogate-Key, Cache-Tag or Cache-Groups. May be repeated
   --under PREFIX    URLs that start so, such as /blog/ or https://www.example.com/blog/. May be repeated
   --host HOST       All of one host. May be repeated
-  --file FILE       URLs, one on each line; - is standard input
+${URL_LIST_HELP}
   --everything      All of every host
   --soft            Marks them stale, so that they are revalidated rather than fetched again
 ${ADMIN_HELP}
@@ -28,7 +28,7 @@ const OPTIONS = {
   tag: { type: 'string', multiple: true },
   under: { type: 'string', multiple: true },
   host: { type: 'string', multiple: true },
-  file: { type: 'string', multiple: true },
+  ...URL_LIST_OPTIONS,
   everything: { type: 'boolean', default: false },
   soft: { type: 'boolean', default: false },
 } as const
@@ -85,7 +85,7 @@ function describe({ purged, maxLagMs }: Purged): string {
 export async function run(args: string[]): Promise<void> {
   const { values, positionals } = readArguments(args, OPTIONS)
   const { tag: tags = [], under: prefixes = [], host: hosts = [], everything, soft } = values
-  const urls = [...positionals, ...(await readUrlFiles(values.file))]
+  const urls = [...positionals, ...(await readUrlFiles(values))]
   const order = { urls, tags, prefixes, hosts, everything, soft }
   if (itemsOf(order).length === 0 && !everything) {
     throw new UsageError('nothing to purge; give URLs, --tag, --under, --host, --file or --everything')

@@ -9,8 +9,8 @@ import { simulatedSettings } from '../simulator/scenario.ts'
 import { distinctBytes } from '../simulator/workload.ts'
 import { durationArgument, optional, readArguments, wrongValue } from './command.ts'
 import { startProgress } from './progress.ts'
-import { readSettingsFile, withAssignments } from './settings-file.ts'
-import { table } from './terminal.ts'
+import { readConfig, SETTINGS_HELP, SETTINGS_OPTIONS, withAssignments } from './settings-file.ts'
+import { noteLine, table } from './terminal.ts'
 import {
   capacityArgument,
   countUpTo,
@@ -29,8 +29,7 @@ export const help = `Usage: shoal replay LOG... [options]
 Plays a log through a real fleet on 127.0.0.1, against a stand-in origin, and checks every body.
 Requests keep their order but not their times. The simulator's figures are shown beside the fleet's.
 
-  --set KEY=VALUE            Changes one setting, such as lookup=hierarchy. May be repeated
-  --config FILE              Takes [vars.SHOAL] from this file instead of ./wrangler.toml
+${SETTINGS_HELP}
   --shield-capacity SIZE     Of each node; or a share of the distinct bytes, such as 5%
   --edge-capacity SIZE       Of each Cache API, likewise (default: no limit)
   --requests N               Only the first N (default ${DEFAULT_REQUESTS})
@@ -47,8 +46,7 @@ Example: shoal replay access.log --requests 10000 --edge-capacity 256KiB --set e
 const TEXT = { type: 'string' } as const
 const OPTIONS = {
   ...WORKLOAD_OPTIONS,
-  set: { type: 'string', multiple: true },
-  config: TEXT,
+  ...SETTINGS_OPTIONS,
   'shield-capacity': TEXT,
   'edge-capacity': TEXT,
   concurrency: { type: 'string', default: '4' },
@@ -66,7 +64,8 @@ function secondsArgument(flag: string, text: string): number {
 
 export async function run(args: string[]): Promise<void> {
   const { values, positionals } = readArguments(args, OPTIONS)
-  const given = withAssignments(readSettingsFile(values.config), values.set)
+  const config = readConfig(values.config, values.env)
+  const given = withAssignments(config.settings, values.set)
   const { rules } = simulatedSettings(given)
   const edgeCapacity = optional('--edge-capacity', values['edge-capacity'], capacityArgument)
   const shieldCapacity = optional('--shield-capacity', values['shield-capacity'], capacityArgument)
@@ -78,12 +77,15 @@ export async function run(args: string[]): Promise<void> {
   const progress = startProgress()
   try {
     // The log's own times are not used, so any rate serves for a log that has none.
-    const { workload, notes, skipped } = await loadWorkload(
-      positionals,
-      { ...values, rate: '1' },
-      progress,
-      DEFAULT_REQUESTS,
-    )
+    const { workload, notes, skipped } = await loadWorkload(positionals, { ...values, rate: '1' }, progress, {
+      defaultRequests: DEFAULT_REQUESTS,
+    })
+    notes.push(...config.notes)
+    // The stand-in origin gives every object the same lifetime.
+    if (workload.lifetimes?.some((lifetime) => !Number.isNaN(lifetime))) {
+      notes.push('The replay itself treats every request as cacheable, with the one lifetime of --ttl.')
+    }
+    workload.lifetimes = undefined
     if (rules.length > 0) notes.push('The rules are left out, since the requests have made-up URLs.')
     if (workload.sizes.some((size) => size > LARGEST_BODY)) {
       notes.push(`Objects over ${formatSize(LARGEST_BODY)} are cut to that size.`)
@@ -104,7 +106,7 @@ export async function run(args: string[]): Promise<void> {
     if (values.json) return console.log(JSON.stringify({ ...result, recommendation, notes }))
     const tables = [replayTable(result), skipped].filter(({ rows }) => rows.length > 0)
     const parts = [replaySentence(result), ...tables.map(({ header, rows }) => table(header, rows))]
-    console.log([...parts, ...notes.map((note) => `Note: ${note}`), recommendation].join('\n\n'))
+    console.log([...parts, ...notes.map(noteLine), recommendation].join('\n\n'))
   } finally {
     progress.done()
   }

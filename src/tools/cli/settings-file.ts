@@ -1,51 +1,93 @@
-import { existsSync, readFileSync } from 'node:fs'
+import { existsSync } from 'node:fs'
+import { type ParseError, parse as parseJsonc, printParseErrorCode } from 'jsonc-parser'
 import { parse } from 'smol-toml'
 import { isTable, mergePatch, type Table } from '../../core/settings/overrides.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import type { FleetOptions } from '../fleet/fleet.ts'
 import { UsageError } from './command.ts'
+import { readTextFile } from './text-file.ts'
 
-const DEFAULT_CONFIG = 'wrangler.toml'
+/** In the order in which Wrangler looks for them. */
+const DEFAULT_CONFIGS = ['wrangler.json', 'wrangler.jsonc', 'wrangler.toml']
+
+/** Spread these into the options of a command that reads the user's settings. */
+export const SETTINGS_OPTIONS = {
+  set: { type: 'string', multiple: true },
+  config: { type: 'string' },
+  env: { type: 'string' },
+} as const
+
+export const SETTINGS_HELP = `  --set KEY=VALUE            Changes one setting, such as lookup=digest. May be repeated
+  --config FILE              Takes vars.SHOAL from this file instead of ./wrangler.toml or ./wrangler.jsonc
+  --env NAME                 Takes it from this environment of the file`
 
 interface Config {
   settings: Table
   /** What a Worker of the user's own needs besides: its other variables, and its compatibility date and flags. */
   workerOptions: FleetOptions['workerOptions']
+  /** Where the settings came from, or why the file gave none. */
+  notes: string[]
 }
 
-function configFrom(text: string): Config {
-  const {
-    vars = {},
-    compatibility_date: date,
-    compatibility_flags: flags,
-  } = parse(text.replace(/^\uFEFF/, ''))
-  if (!isTable(vars)) throw new Error('vars is not a table')
-  const { SHOAL: settings = {}, ...others } = vars as Table
-  if (!isTable(settings)) throw new Error('vars.SHOAL is not a table')
+function fromJson(text: string): Table {
+  const errors: ParseError[] = []
+  const value: unknown = parseJsonc(text, errors, { allowTrailingComma: true })
+  const [first] = errors
+  if (first) {
+    const lines = text.slice(0, first.offset).split(/\r\n?|\n/)
+    const near = JSON.stringify(text.slice(first.offset, first.offset + Math.min(first.length, 40)))
+    throw new Error(`line ${lines.length} is not valid JSON at ${near} (${printParseErrorCode(first.error)})`)
+  }
+  if (!isTable(value)) throw new Error('it is not a JSON object')
+  return value
+}
+
+function noteOn(path: string, place: string, isFound: boolean, environments: Table): string {
+  if (isFound) return `The settings are ${place} of ${path}.`
+  const others = Object.entries(environments).flatMap(([name, each]) =>
+    isTable(each) && isTable(each.vars) && 'SHOAL' in each.vars ? [`--env ${name}`] : [],
+  )
+  const remedy =
+    others.length > 0 ? ` Its settings are under an environment; ${others.join(' or ')} reads them.` : ''
+  return `${path} has no ${place}, so the defaults are used.${remedy}`
+}
+
+function configFrom(file: Table, path: string | undefined, env: string | undefined): Config {
+  const environments = isTable(file.env) ? file.env : {}
+  const chosen = env === undefined ? file : environments[env]
+  if (!isTable(chosen)) {
+    const names = Object.keys(environments).join(', ') || 'none'
+    throw new Error(`it has no environment ${JSON.stringify(env)}; there are: ${names}`)
+  }
+  // An environment inherits these two, but no variables.
+  const { compatibility_date: date, compatibility_flags: flags } = { ...file, ...chosen }
+  const { vars = {} } = chosen
+  const place = env === undefined ? 'vars' : `env.${env}.vars`
+  if (!isTable(vars)) throw new Error(`${place} is not a table`)
+  const { SHOAL: settings = {}, ...others } = vars
+  if (!isTable(settings)) throw new Error(`${place}.SHOAL is not a table`)
   const workerOptions = {
     bindings: JSON.parse(JSON.stringify(others)),
     ...(typeof date === 'string' && { compatibilityDate: date }),
     ...(Array.isArray(flags) && { compatibilityFlags: flags.map(String) }),
   }
-  return { settings, workerOptions }
+  const notes = path === undefined ? [] : [noteOn(path, `${place}.SHOAL`, 'SHOAL' in vars, environments)]
+  return { settings, workerOptions, notes }
 }
 
-/** Reads a Wrangler file, or ./wrangler.toml if none is named and it exists. */
-export function readConfig(named: string | undefined): Config {
-  const path = named ?? DEFAULT_CONFIG
-  if (named === undefined && !existsSync(path)) return configFrom('')
+/** Reads a Wrangler file in TOML or JSON: the one named, or else the one in this folder if there is one. */
+export function readConfig(named: string | undefined, env?: string): Config {
+  const path = named ?? DEFAULT_CONFIGS.find((name) => existsSync(name))
+  if (path === undefined) {
+    if (env !== undefined) throw new UsageError('--env needs a Wrangler file; name one with --config')
+    return configFrom({}, path, env)
+  }
   try {
-    if (/\.jsonc?$/.test(path))
-      throw new Error('only TOML is read; give the settings with --origin and --set')
-    return configFrom(readFileSync(path, 'utf8'))
+    const text = readTextFile(path)
+    return configFrom(/\.jsonc?$/i.test(path) ? fromJson(text) : parse(text), path, env)
   } catch (error) {
     throw new Error(`${path} cannot be read: ${messageOf(error)}`)
   }
-}
-
-/** The `[vars.SHOAL]` of that file. */
-export function readSettingsFile(named: string | undefined): Table {
-  return readConfig(named).settings
 }
 
 /** A number, a boolean, or a list or table in JSON or TOML. Anything else is a text. */

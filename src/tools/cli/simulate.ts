@@ -34,8 +34,8 @@ import {
 import { audienceOf, CONDITION_HELP, CONDITION_OPTIONS, linksOf } from './condition-options.ts'
 import { readPriceFile } from './price-file.ts'
 import { startProgress } from './progress.ts'
-import { readSettingsFile, withAssignments } from './settings-file.ts'
-import { table } from './terminal.ts'
+import { readConfig, SETTINGS_HELP, SETTINGS_OPTIONS, withAssignments } from './settings-file.ts'
+import { noteLine, table } from './terminal.ts'
 import {
   capacityArgument,
   countUpTo,
@@ -50,15 +50,15 @@ export const help = `Usage: shoal simulate LOG... [options]
 
 Compares edges alone, an LRU hierarchy, Shoal and the two tiers of Workers Cache in virtual time.
 
-  --set KEY=VALUE            Changes one setting, such as lookup=digest. May be repeated
-  --config FILE              Takes [vars.SHOAL] from this file instead of ./wrangler.toml
+${SETTINGS_HELP}
   --also SCHEME|KEY=VALUE    One more row: Shoal with this scheme or setting. May be repeated
   --shield-capacity SIZE     Of each node; or a share of the distinct bytes, such as 5%
   --upper-capacity SIZE      Of the upper of the two tiers, likewise (default: a node's)
   --requests N               Only the first N
   --rate N                   Requests a second, in place of the log's own times
+  --span DURATION            The time that the log stands for, in place of its own
   --warm-up N                Leaves the first N requests out of the figures
-  --ttl DURATION             The lifetime of every object (default: for ever)
+  --ttl DURATION             The lifetime of every object (default: as the log and rules say, else for ever)
   --change-every DURATION    How often each object changes at the origin (default: never)
   --json                     Print JSON alone
   --html FILE                Write a report with plots
@@ -82,8 +82,8 @@ const TEXTS = { type: 'string', multiple: true } as const
 const OPTIONS = {
   ...WORKLOAD_OPTIONS,
   ...CONDITION_OPTIONS,
-  set: TEXTS,
-  config: TEXT,
+  ...SETTINGS_OPTIONS,
+  span: TEXT,
   also: TEXTS,
   'shield-capacity': TEXT,
   'upper-capacity': TEXT,
@@ -102,8 +102,7 @@ const OPTIONS = {
 
 type Values = ReturnType<typeof readArguments<typeof OPTIONS>>['values']
 
-function settingsOf(values: Values): Table {
-  const file = readSettingsFile(values.config)
+function settingsOf(values: Values, file: Table): Table {
   const nodes = optional('--nodes', values.nodes, countUpTo(64))
   if (nodes === undefined) {
     if (values.clusters !== undefined) throw new UsageError('--clusters needs --nodes')
@@ -133,14 +132,14 @@ function describe(workload: Workload, settings: Settings, { edges, edgeCapacity 
 }
 
 function* caveats(
-  { sizes }: Workload,
+  { sizes, lifetimes }: Workload,
   settings: Settings,
   { ttl, edgeCapacity, changeEvery }: Conditions,
   results: Compared[],
 ): Generator<string> {
-  if (ttl === undefined)
+  if (ttl === undefined && !lifetimes)
     yield 'Nothing expires, which flatters every row; give the usual lifetime with --ttl.'
-  if (ttl === undefined && changeEvery !== undefined)
+  if (ttl === undefined && changeEvery !== undefined && (lifetimes?.every(Number.isNaN) ?? true))
     yield 'Without --ttl no cache notices that objects change.'
   if (settings.edge.memory > edgeCapacity) {
     yield 'The memory tier, which edges alone lack, is larger than the Cache API; --set edge.memory=0 removes it.'
@@ -158,12 +157,18 @@ function* caveats(
     const names = overFree.map(({ name }) => `"${name}"`).join(', ')
     yield `Priced at the Paid plan, as the Free plan's daily limits are too low: ${names}.`
   }
-  if (settings.rules.length > 0 || settings.bypass) yield 'Rules and bypass are not simulated.'
+  if (settings.rules.length > 0 && !lifetimes)
+    yield 'Made-up requests have no URLs, so the rules do not apply.'
+  if (settings.bypass) yield 'The setting bypass is not simulated: the cache is taken to be on.'
 }
 
 export async function run(args: string[]): Promise<void> {
   const { values, positionals } = readArguments(args, OPTIONS)
-  const given = settingsOf(values)
+  const config = readConfig(values.config, values.env)
+  const given = settingsOf(values, config.settings)
+  const spanMs = optional('--span', values.span, positiveDuration)
+  if (spanMs !== undefined && values.rate !== undefined)
+    throw new UsageError('give --span or --rate, not both')
   const { topology } = simulatedSettings(given)
   const variants = [EDGES_ALONE, LRU_HIERARCHY, SHOAL, ...(values.also ?? []).map(variantArgument), TWO_TIERS]
   const edgeCapacity = capacityArgument('--edge-capacity', values['edge-capacity'])
@@ -188,7 +193,10 @@ export async function run(args: string[]): Promise<void> {
 
   const progress = startProgress()
   try {
-    const { workload, notes, skipped } = await loadWorkload(positionals, values, progress)
+    const { workload, notes, skipped } = await loadWorkload(positionals, values, progress, {
+      settings: given,
+      spanMs,
+    })
     const distinct = distinctBytes(workload)
     const settings = mergePatch(
       given,
@@ -209,7 +217,11 @@ export async function run(args: string[]): Promise<void> {
     )
     progress.done()
     const setting = describe(workload, checked, scenario)
-    notes.push(...samplingNotes(played, results), ...caveats(workload, checked, scenario, results))
+    notes.push(
+      ...config.notes,
+      ...samplingNotes(played, results),
+      ...caveats(workload, checked, scenario, results),
+    )
     const recommendation = recommendationFor(results)
     if (values.html !== undefined) {
       await writeFile(values.html, renderReport(simulationReport(results, setting, notes, skipped)))
@@ -217,7 +229,7 @@ export async function run(args: string[]): Promise<void> {
     if (values.json) return console.log(JSON.stringify({ setting, results, recommendation, notes }))
     const tables = [comparisonTable(results), skipped].filter(({ rows }) => rows.length > 0)
     const parts = [setting, ...tables.map(({ header, rows }) => table(header, rows))]
-    console.log([...parts, ...notes.map((note) => `Note: ${note}`), recommendation].join('\n\n'))
+    console.log([...parts, notes.map(noteLine).join('\n'), recommendation].filter(Boolean).join('\n\n'))
   } finally {
     progress.done()
   }

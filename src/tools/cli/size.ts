@@ -2,20 +2,21 @@ import { writeFile } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import { type Advice, type AdviceOptions, advise } from '../../core/sizing/advice.ts'
 import { ASSUMED, type StorageTerms, storageCost } from '../../core/sizing/cost-model.ts'
-import { type Trace, TraceBuilder } from '../../core/sizing/trace.ts'
-import type { LogReader } from '../logs/log-reader.ts'
 import { readDecimal } from '../logs/numbers.ts'
-import { logWarnings } from '../logs/summary.ts'
 import { checkOutputFile } from '../report/output-file.ts'
-import { renderReport, type Table } from '../report/page.ts'
+import { renderReport } from '../report/page.ts'
 import {
   distanceSentence,
   hierarchySentence,
   pointsTable,
   recommendation,
+  type SizeParts,
   sizeReport,
   workloadSentence,
 } from '../report/size-report.ts'
+import type { Recommendation } from '../simulator/advice/recommend.ts'
+import { betterBaseline, recommendationSection, verdictOf } from '../simulator/advice/report.ts'
+import { traceOf } from '../simulator/traces.ts'
 import {
   integerArgument,
   optional,
@@ -25,24 +26,32 @@ import {
   UsageError,
   wrongValue,
 } from './command.ts'
+import { CONDITION_HELP, CONDITION_OPTIONS } from './condition-options.ts'
 import { curveWriter } from './curve-file.ts'
-import { LOG_HELP, LOG_OPTIONS, openLogs, skippedTable } from './log-options.ts'
+import { deploymentAdviser } from './deployment-advice.ts'
+import { LOG_HELP, LOG_OPTIONS, readLogs, skippedTable } from './log-options.ts'
 import { readPriceFile } from './price-file.ts'
 import { startProgress } from './progress.ts'
-import { table } from './terminal.ts'
+import { readConfig, SETTINGS_HELP, SETTINGS_OPTIONS, withAssignments } from './settings-file.ts'
+import { noteLine, table } from './terminal.ts'
 
 export const help = `Usage: shoal size LOG... [options]
 
-Exact hit rates at every capacity, and the capacity that costs least.
+Recommends a plan, nodes, shards and a capacity, and gives exact hit rates at every capacity.
 
+${SETTINGS_HELP}
   --at SIZE,SIZE...          Capacities to report
   --ttl DURATION             Copies expire this long after they are fetched
   --span DURATION            The time that the log stands for (default: first to last request)
+  --curves-only              Simulate no deployment, and price one cache that takes every request
   --json                     Print JSON alone
   --html FILE                Write a report with plots
   --curve FILE               Write every step of every curve as CSV
 
 ${LOG_HELP}
+
+The readers and the network, as in shoal simulate:
+${CONDITION_HELP}
 
 What a miss costs (the parts add up):
   --egress-price DOLLARS     For each GB from the origin (default ${ASSUMED.egressPerGB}; 0 with a cost column)
@@ -51,7 +60,7 @@ What a miss costs (the parts add up):
 
 What the cache costs a month (default: Cloudflare's bill):
   --prices FILE              JSON with changes to Cloudflare's prices
-  --storage-price DOLLARS    Instead of that bill: for each GB,
+  --storage-price DOLLARS    One cache at your own prices, in place of Shoal: for each GB,
   --fixed-cost DOLLARS       plus this for any cache at all,
   --tiers SIZE=DOLLARS,...   plus the cheapest of these that is large enough
 
@@ -70,6 +79,9 @@ Example: shoal size access.log access.log.*.gz --at 64MiB,1GiB --ttl 1h --html s
 const TEXT = { type: 'string' } as const
 const OPTIONS = {
   ...LOG_OPTIONS,
+  ...SETTINGS_OPTIONS,
+  ...CONDITION_OPTIONS,
+  'curves-only': { type: 'boolean' },
   at: { type: 'string', multiple: true },
   ttl: TEXT,
   span: TEXT,
@@ -146,29 +158,39 @@ function adviceOptions(values: Values): AdviceOptions {
   }
 }
 
-async function readTrace(log: LogReader, keepTimes: boolean): Promise<Trace> {
-  const builder = new TraceBuilder()
-  for await (const batch of log.batches()) {
-    for (const { url, size, cost, time } of batch) builder.add(url, size, cost, keepTimes ? time : undefined)
-  }
-  if (keepTimes && log.summary().lastTime === 0) {
-    throw new Error('--ttl needs the time of each request; name its column with --columns time=NAME')
-  }
-  return builder.build()
-}
-
-function terminalText(advice: Advice, notes: string[], skipped: Table): string {
-  const tables = [pointsTable(advice), skipped].filter(({ rows }) => rows.length > 0)
+function terminalText(advice: Advice, { clients, notes, skipped, showsHierarchy, lead }: SizeParts): string {
+  const tableText = ({ header, rows }: SizeParts['skipped']): string =>
+    rows.length > 0 ? table(header, rows) : ''
+  const { code, tables = [], paragraphs = [] } = lead?.section ?? {}
   return [
-    workloadSentence(advice),
-    ...tables.map(({ header, rows }) => table(header, rows)),
+    workloadSentence(advice, clients),
+    lead?.verdict,
+    code,
+    ...tables.map(tableText),
+    ...paragraphs,
+    advice.objects > 0 &&
+      `One cache that takes every request, exactly:\n${tableText(pointsTable(advice, lead ? 'origin' : 'total'))}`,
+    tableText(skipped),
     [
       distanceSentence(advice),
-      hierarchySentence(advice.hierarchy),
-      ...notes.map((note) => `Note: ${note}`),
+      ...(showsHierarchy ? [hierarchySentence(advice.hierarchy)] : []),
+      ...notes.map(noteLine),
     ].join('\n'),
-    recommendation(advice),
-  ].join('\n\n')
+    !lead && recommendation(advice),
+  ]
+    .filter(Boolean)
+    .join('\n\n')
+}
+
+function deploymentJson(found: Recommendation): object {
+  const { recommended, baselines, alternatives } = found
+  return {
+    ...recommended,
+    worthIt: !betterBaseline(found),
+    verdict: verdictOf(found),
+    baselines,
+    alternatives,
+  }
 }
 
 export async function run(args: string[]): Promise<void> {
@@ -184,23 +206,56 @@ export async function run(args: string[]): Promise<void> {
     throw new UsageError('--html and --curve name the same file')
   }
 
+  const config = readConfig(values.config, values.env)
+  const settings = withAssignments(config.settings, values.set)
+  const adviser =
+    values['curves-only'] || options.storage ? undefined : deploymentAdviser(values, settings, options)
+
   const progress = startProgress()
-  const log = openLogs(positionals, values, progress)
-  let advice: Advice
   try {
-    const trace = await readTrace(log, options.ttlMs !== undefined)
-    const { firstTime, lastTime } = log.summary()
-    const onProgress = (share: number): void => progress.update('Computing the curves', share)
-    advice = advise(trace, { spanMs: span ?? lastTime - firstTime }, { ...options, onProgress })
+    const logs = await readLogs(positionals, values, { settings, progress })
+    const { summary, clients, findings } = logs
+    if (options.ttlMs !== undefined && summary.lastTime === 0) {
+      throw new Error('--ttl needs the time of each request; name its column with --columns time=NAME')
+    }
+    const curves = async (): Promise<Advice> =>
+      advise(
+        traceOf(logs.workload, logs.costs),
+        { spanMs: span ?? summary.lastTime - summary.firstTime },
+        { ...options, onProgress: (share) => progress.update('Computing the curves', share) },
+      )
+    // The simulations start first, and run in their threads while this one computes the curves.
+    const [found, advice] = await Promise.all([
+      logs.costs ? undefined : adviser?.(logs, span, (share) => progress.update('Trying deployments', share)),
+      curves(),
+    ])
+    progress.done()
+
+    const notes = [...logs.notes, ...config.notes, ...advice.notes, ...(found?.notes ?? [])]
+    if (adviser && logs.costs) {
+      notes.push(
+        'Only one cache can be priced by a cost column. For a whole deployment, give --columns cost=-.',
+      )
+    }
+    const parts: SizeParts = {
+      clients: clients.count,
+      notes,
+      skipped: skippedTable(summary),
+      showsHierarchy: !found || Object.values(options.hierarchy ?? {}).some((term) => term !== undefined),
+      lead: found && { verdict: verdictOf(found), section: recommendationSection(found, values.env) },
+    }
+    if (values.html !== undefined) await writeFile(values.html, renderReport(sizeReport(advice, parts)))
+    const json = {
+      deployment: found && deploymentJson(found),
+      ...advice,
+      resized: findings.resized,
+      clients: clients.count,
+      notes,
+      skipped: summary.skipped,
+      log: summary,
+    }
+    console.log(values.json ? JSON.stringify(json) : terminalText(advice, parts))
   } finally {
     progress.done()
   }
-
-  const summary = log.summary()
-  const notes = [...logWarnings(summary), ...advice.notes]
-  const skipped = skippedTable(summary)
-  if (values.html !== undefined)
-    await writeFile(values.html, renderReport(sizeReport(advice, notes, skipped)))
-  const json = { ...advice, notes, skipped: summary.skipped, log: summary }
-  console.log(values.json ? JSON.stringify(json) : terminalText(advice, notes, skipped))
 }

@@ -6,6 +6,11 @@ export function printable(text: string): string {
   )
 }
 
+/** Notes quote the log, which anyone may have written to. */
+export function noteLine(note: string): string {
+  return `Note: ${printable(note)}`
+}
+
 /** Aligned columns: the first to the left, the others to the right. */
 export function table(header: string[], rows: (string | number)[][]): string {
   const cells = [header, ...rows].map((row) =>

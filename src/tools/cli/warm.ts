@@ -6,14 +6,14 @@ import { ADMIN_HELP, ADMIN_OPTIONS, AdminClient } from './admin-client.ts'
 import { readArguments, UsageError } from './command.ts'
 import { startProgress } from './progress.ts'
 import { printable } from './terminal.ts'
-import { inBatches, readUrlFiles } from './url-list.ts'
+import { inBatches, readUrlFiles, URL_LIST_HELP, URL_LIST_OPTIONS } from './url-list.ts'
 
 export const help = `Usage: shoal warm [URL...] [options]
 
 Fetches URLs into the shields of every node, with one request to the origin for each. A path is taken
 to be on the deployment's host. It exits with 1 unless every node then holds every URL.
 
-  --file FILE       URLs, one on each line; - is standard input. May be repeated
+${URL_LIST_HELP}
   --sitemap URL     A sitemap or sitemap index of the site, plain or gzip. May be repeated
 ${ADMIN_HELP}
 
@@ -22,7 +22,7 @@ Example:
 
 const OPTIONS = {
   ...ADMIN_OPTIONS,
-  file: { type: 'string', multiple: true },
+  ...URL_LIST_OPTIONS,
   sitemap: { type: 'string', multiple: true },
 } as const
 
@@ -81,7 +81,7 @@ export async function run(args: string[]): Promise<void> {
     throw new UsageError('nothing to warm; give URLs, --file or --sitemap')
   }
   const client = new AdminClient(values)
-  const named = [...positionals, ...(await readUrlFiles(values.file))]
+  const named = [...positionals, ...(await readUrlFiles(values))]
   const sitemaps = await Promise.all(
     (values.sitemap ?? []).map((url) =>
       client.call<SitemapListing>(`sitemap?url=${encodeURIComponent(url)}`, 'urls'),

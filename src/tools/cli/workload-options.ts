@@ -1,9 +1,11 @@
+import type { Table as Settings } from '../../core/settings/overrides.ts'
+import { MONTH_MS } from '../../core/sizing/prices.ts'
 import { readDecimal } from '../logs/numbers.ts'
-import { logWarnings } from '../logs/summary.ts'
 import type { Table } from '../report/page.ts'
 import { DEFAULT_RECIPE, SHAPES, synthesise } from '../simulator/synthetic.ts'
-import { readWorkload, spanOf, type Workload } from '../simulator/workload.ts'
+import { LAST_START, spanOf, spreadOver, type Workload } from '../simulator/workload.ts'
 import {
+  choiceArgument,
   integerArgument,
   optional,
   type readArguments,
@@ -11,7 +13,7 @@ import {
   UsageError,
   wrongValue,
 } from './command.ts'
-import { LOG_HELP, LOG_OPTIONS, openLogs, skippedTable } from './log-options.ts'
+import { LOG_HELP, LOG_OPTIONS, readLogs, skippedTable } from './log-options.ts'
 import type { Progress } from './progress.ts'
 
 const TEXT = { type: 'string' } as const
@@ -72,9 +74,8 @@ export function rateArgument(values: Values): number | undefined {
 }
 
 function madeUp(name: string, values: Values, defaultRequests: number | undefined): Workload {
-  const shape = SHAPES.find((known) => known === name)
   return synthesise({
-    shape: shape ?? wrongValue('--workload', name, `one of ${SHAPES.join(', ')}`),
+    shape: choiceArgument(SHAPES)('--workload', name),
     requests:
       optional('--requests', values.requests, countUpTo(MAX_SYNTHETIC)) ??
       defaultRequests ??
@@ -91,22 +92,37 @@ export async function loadWorkload(
   paths: string[],
   values: Values,
   progress: Progress,
-  defaultRequests?: number,
+  {
+    defaultRequests,
+    settings,
+    spanMs,
+  }: { defaultRequests?: number; settings?: Settings; spanMs?: number } = {},
 ): Promise<Loaded> {
   if (values.workload !== undefined) {
     if (paths.length > 0) throw new UsageError('give either a log or --workload, not both')
     const workload = madeUp(values.workload, values, defaultRequests)
-    return { workload, notes: [], skipped: { header: [], rows: [] } }
+    return {
+      workload: spanMs === undefined ? workload : spreadOver(workload, spanMs),
+      notes: [],
+      skipped: { header: [], rows: [] },
+    }
   }
   const stray = RECIPE_FLAGS.find((flag) => values[flag] !== undefined)
   if (stray) throw new UsageError(`--${stray} describes made-up requests, so it needs --workload`)
   const requests = optional('--requests', values.requests, countUpTo()) ?? defaultRequests
   const rate = rateArgument(values)
-  const log = openLogs(paths, values, progress)
-  const workload = await readWorkload(log, { requests, rate })
-  if (workload.times.length > 1 && spanOf(workload) === 0) {
-    throw new Error('all requests of the log have the same time, or none; say how fast they come with --rate')
+  const { workload, notes, summary } = await readLogs(paths, values, { settings, limit: requests, progress })
+  const loaded = { workload, notes, skipped: skippedTable(summary) }
+  const { length } = workload.times
+  if (rate !== undefined)
+    return { ...loaded, workload: spreadOver(workload, ((length - 1) * 1000) / rate, true) }
+  if (spanMs !== undefined) return { ...loaded, workload: spreadOver(workload, spanMs) }
+  if (summary.lastTime > LAST_START) {
+    throw new Error('the log has times after the year 2100; say how to read them with --time-format')
   }
-  const summary = log.summary()
-  return { workload, notes: logWarnings(summary), skipped: skippedTable(summary) }
+  if (length === 1 || spanOf(workload) > 0) return loaded
+  notes.push(
+    'The requests span no time, so they are spread evenly over a month; say how fast they come with --rate.',
+  )
+  return { ...loaded, workload: spreadOver(workload, MONTH_MS) }
 }

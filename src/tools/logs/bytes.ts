@@ -1,5 +1,7 @@
 import { pipeline, Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
+import { encodingOf } from '../../core/util/encoding.ts'
+import { harLines, isHar } from './har.ts'
 
 type Chunks = AsyncIterable<Buffer>
 
@@ -9,14 +11,12 @@ const CR = 13
 
 /** Files that people mistake for logs we can read, by their first bytes in hex. */
 const FOREIGN: [magic: string, advice: string][] = [
-  ['504b0304', 'a zip archive or a spreadsheet; unpack it, or save it as CSV'],
+  ['504b0304', 'a zip archive or a spreadsheet inside a pipe or another archive; name it as a file'],
   ['d0cf11e0', 'a spreadsheet; save it as CSV'],
   ['28b52ffd', 'compressed with zstd; pipe it in through "zstd -dc"'],
   ['425a68', 'compressed with bzip2; pipe it in through "bzip2 -dc"'],
   ['fd377a58', 'compressed with xz; pipe it in through "xz -dc"'],
   ['50415231', 'a Parquet file; export it as CSV'],
-  ['fffe0000', 'in UTF-32; save it as UTF-8'],
-  ['0000feff', 'in UTF-32; save it as UTF-8'],
 ]
 
 /** Shows the start of a stream to `choose`, which says how to read the whole of it. */
@@ -57,18 +57,26 @@ function unpacked(head: Buffer, whole: Chunks): Chunks {
   return whole
 }
 
+function refusingTar(head: Buffer, whole: Chunks): Chunks {
+  if (/^ustar[\0 ]/.test(head.toString('latin1', 257, 263)) && head[99] === 0) {
+    throw new Error('this is a tar archive; unpack it, and name the files in it')
+  }
+  return whole
+}
+
 async function* transcode(chunks: Chunks, encoding: string): Chunks {
   const decoder = new TextDecoder(encoding)
   for await (const chunk of chunks) yield Buffer.from(decoder.decode(chunk, { stream: true }))
 }
 
 function inUtf8(head: Buffer, whole: Chunks): Chunks {
-  // With no byte-order mark, UTF-16 shows by the zero in every other byte of ASCII text.
-  const zeros = [0, 1, 2, 3].map((index) => (head[index] === 0 ? '0' : 'x')).join('')
-  const mark = head.toString('hex', 0, 2)
-  if (mark === 'fffe' || zeros === 'x0x0') return transcode(whole, 'utf-16le')
-  if (mark === 'feff' || zeros === '0x0x') return transcode(whole, 'utf-16be')
-  return whole
+  const encoding = encodingOf(head)
+  if (encoding === 'utf-32') throw new Error('this is in UTF-32; save it as UTF-8')
+  return encoding === 'utf-8' ? whole : transcode(whole, encoding)
+}
+
+function outOfHar(head: Buffer, whole: Chunks): Chunks {
+  return isHar(head) ? harLines(whole) : whole
 }
 
 async function* crToLf(chunks: Chunks): Chunks {
@@ -81,5 +89,5 @@ function withLineFeeds(head: Buffer, whole: Chunks): Chunks {
 
 /** The bytes of a file as plain text: unzipped, out of UTF-16, and with a line feed ending each line. */
 export function textBytes(chunks: Chunks): Chunks {
-  return [unpacked, inUtf8, withLineFeeds].reduce(byHead, chunks)
+  return [unpacked, refusingTar, inUtf8, outOfHar, withLineFeeds].reduce(byHead, chunks)
 }

@@ -1,10 +1,14 @@
 import { stripVTControlCharacters } from 'node:util'
 import { messageOf } from '../../core/util/errors.ts'
-import type { ColumnNames } from './formats/columns.ts'
+import { type ColumnNames, meaningsOf } from './fields.ts'
+import { checkNamed } from './formats/columns.ts'
 import { detectFormat, explainUnknown } from './formats/detect.ts'
 import type { FormatContext } from './formats/format.ts'
+import { Layout } from './layout.ts'
 import type { Line } from './lines.ts'
-import { type LineParser, type LogRecord, type SkipReason, toRecord } from './record.ts'
+import { type Reading, readingOf } from './reading-notes.ts'
+import { isFault, type LineParser, type LogRecord, REMEDIES, type SkipReason, toRecord } from './record.ts'
+import { shown } from './shown.ts'
 import { type TimeFormat, timeReader } from './time.ts'
 
 export interface ParseOptions {
@@ -18,12 +22,21 @@ export interface Skipped {
   reason: SkipReason
   count: number
   firstLine: number
+  /** For lines that could not be read: the text at fault in the first. */
+  text?: string
+}
+
+/** What the first of these lines looks like, and how to go on. */
+export function exampleOf({ reason, text }: Skipped): string {
+  if (!isFault(reason)) return ''
+  return `${text === undefined ? '' : `: ${shown(text)}`}; ${REMEDIES[reason]}`
 }
 
 /** More unknown lines than this above a header are lost requests, not a title. */
 const MAX_TITLE_LINES = 20
 /** Trying every format on each line is slow, so a large file that is no log is given up early. */
 const MAX_UNKNOWN_LINES = 10_000
+const LONGEST_EXAMPLE = 200
 /** Starts the colour codes in a log that was captured from a terminal. */
 const ESCAPE = '\x1b'
 
@@ -36,10 +49,19 @@ export class FileParser {
   readonly #assumedSize: number | undefined
   readonly #unknownLines: string[] = []
   #parse: LineParser | undefined
+  readonly #isInFileOrder: boolean
   #lineNumber = 0
+  #hasMethods = false
 
   constructor(options: ParseOptions) {
-    this.#context = { readTime: timeReader(options.timeFormat), columns: options.columns ?? {} }
+    const { columns = {}, timeFormat } = options
+    this.#context = {
+      readTime: timeReader(timeFormat),
+      columns,
+      meanings: meaningsOf(columns),
+      layout: new Layout(),
+    }
+    this.#isInFileOrder = timeFormat === 'none'
     this.#assumedSize = options.assumedSize
   }
 
@@ -49,7 +71,7 @@ export class FileParser {
       for (const line of lines) {
         this.#lineNumber++
         const result = line === null ? 'line too long' : this.#parseLine(line)
-        if (typeof result === 'string') this.#skip(result)
+        if (typeof result === 'string') this.#skip(result, line)
         else if (result) records.push(result)
       }
     } catch (error) {
@@ -62,19 +84,27 @@ export class FileParser {
     return records
   }
 
+  /** At the end of the file. Only then is it known which fields a JSON log has. */
+  finish(): void {
+    if (this.#parse) checkNamed(this.#context)
+  }
+
+  reading(): Omit<Reading, 'files'> | undefined {
+    const facts = { isInFileOrder: this.#isInFileOrder, hasMethods: this.#hasMethods }
+    return this.format === undefined ? undefined : readingOf(this.format, this.#context.layout, facts)
+  }
+
   /** Why the file gave no record. */
   whyEmpty(): string {
     if (!this.#parse && this.#unknownLines.length > 0) {
-      return explainUnknown(this.#unknownLines, this.#context.columns)
+      return explainUnknown(this.#unknownLines, this.#context)
     }
     if (this.skipped.size === 0) return this.#parse ? 'there is a header but no request' : 'the log is empty'
     const reasons = [...this.skipped.values()].map(
-      ({ reason, count, firstLine }) => `${reason} (${count}, first at line ${firstLine})`,
+      (skipped) =>
+        `${skipped.reason} (${skipped.count}, first at line ${skipped.firstLine})${exampleOf(skipped)}`,
     )
-    const advice = this.skipped.has('no size')
-      ? '. Log the bytes sent, name their column with --columns size=NAME, or give --assume-size'
-      : ''
-    return `no usable line: ${reasons.join('; ')}${advice}`
+    return `no usable line:${reasons.length > 1 ? '\n  ' : ' '}${reasons.join('\n  ')}`
   }
 
   #parseLine(raw: string): LogRecord | SkipReason | undefined {
@@ -83,29 +113,34 @@ export class FileParser {
     const line = text.startsWith('\t') ? text.trimEnd() : text.trim()
     if (line === '') return undefined
     this.#parse ??= this.#detect(line)
+    this.#context.unreadable = undefined
     const entry = this.#parse ? this.#parse(line) : 'not in the format of the log'
     if (entry === 'not in the format of the log' && line.startsWith('#')) return undefined
-    return typeof entry === 'object' ? toRecord(entry, this.#assumedSize) : entry
+    if (typeof entry !== 'object') return entry
+    this.#hasMethods ||= entry.method !== undefined
+    return toRecord(entry, this.#assumedSize)
   }
 
   #detect(line: string): LineParser | undefined {
     // In an array with an item a line, the last item has no comma and would pass for a log of one request.
-    if (line === '[') throw new Error(explainUnknown([line], this.#context.columns))
+    if (line === '[') throw new Error(explainUnknown([line], this.#context))
     const found = detectFormat(line, this.#context)
     if (!found) {
       if (this.#unknownLines.length <= MAX_TITLE_LINES) this.#unknownLines.push(line)
       return undefined
     }
-    this.format = found.format.name
-    if (found.format.hasHeader && this.#unknownLines.length <= MAX_TITLE_LINES) {
+    this.format = found.format
+    if (found.hasHeader && this.#unknownLines.length <= MAX_TITLE_LINES) {
       this.skipped.delete('not in the format of the log')
     }
     return found.parse
   }
 
-  #skip(reason: SkipReason): void {
-    const skipped = this.skipped.get(reason)
-    if (skipped) skipped.count++
-    else this.skipped.set(reason, { reason, count: 1, firstLine: this.#lineNumber })
+  #skip(reason: SkipReason, line: Line): void {
+    const skipped = this.skipped.get(reason) ?? { reason, count: 0, firstLine: this.#lineNumber }
+    if (skipped.count++ > 0) return
+    const text = (reason.startsWith('unreadable') ? this.#context.unreadable : undefined) ?? line?.trim()
+    if (isFault(reason) && text !== undefined) skipped.text = text.slice(0, LONGEST_EXAMPLE)
+    this.skipped.set(reason, skipped)
   }
 }

@@ -1,14 +1,11 @@
-import { createReadStream } from 'node:fs'
-import { realpath, stat } from 'node:fs/promises'
-import { messageOf } from '../../core/util/errors.ts'
 import { textBytes } from './bytes.ts'
 import { FileParser, type ParseOptions } from './file-parser.ts'
 import { readLines } from './lines.ts'
+import type { Reading } from './reading-notes.ts'
 import type { LogRecord, SkipReason } from './record.ts'
+import { failure, type Source, Sources } from './sources.ts'
 import type { LogSummary } from './summary.ts'
 import { mergeByTime, type Sequence, sortNearby } from './time-order.ts'
-
-export const STANDARD_INPUT = '-'
 
 export interface ReadOptions extends ParseOptions {
   /** Lets a file have no usable line, as long as another has one. */
@@ -20,31 +17,6 @@ export interface ReadOptions extends ParseOptions {
 /** With more files than this, each is opened only when its time comes: CDNs deliver thousands. */
 const MAX_FILES_OPENED_AT_ONCE = 32
 
-const SYSTEM_ERRORS: Record<string, string> = {
-  ENOENT: 'no such file',
-  EACCES: 'no permission to read it',
-  EISDIR: 'this is a folder; name the files in it',
-}
-
-const nameOf = (path: string): string => (path === STANDARD_INPUT ? 'standard input' : path)
-
-function failure(path: string, error: unknown): Error {
-  const cause = SYSTEM_ERRORS[(error as NodeJS.ErrnoException).code ?? ''] ?? messageOf(error)
-  return new Error(`${nameOf(path)}: ${cause}`, { cause: error })
-}
-
-/** Undefined for a pipe, which has no length and can be read only once. */
-async function lengthOf(path: string, seen: Set<string>): Promise<number | undefined> {
-  if (path === STANDARD_INPUT) return undefined
-  const stats = await stat(path).catch((error: unknown) => Promise.reject(failure(path, error)))
-  if (!stats.isFile()) return undefined
-  // Overlapping globs do this, and every repeated request would count as a hit.
-  const file = await realpath(path)
-  if (seen.has(file)) throw new Error(`${path}: this file is named twice`)
-  seen.add(file)
-  return stats.size
-}
-
 /**
  * Streams the cacheable requests of any number of logs, in time order. A reader is good for one pass.
  *
@@ -54,13 +26,14 @@ async function lengthOf(path: string, seen: Set<string>): Promise<number | undef
  * console.log(log.summary().skippedByReason)
  */
 export class LogReader {
-  readonly #files: { path: string; parser: FileParser }[]
+  readonly #paths: string[]
+  readonly #files: { source: Source; parser: FileParser }[] = []
   readonly #options: ReadOptions
   readonly #totals = { records: 0, outOfOrder: 0, firstTime: 0, lastTime: 0 }
   #bytesRead = 0
 
   constructor(paths: string[], options: ReadOptions = {}) {
-    this.#files = paths.map((path) => ({ path, parser: new FileParser(options) }))
+    this.#paths = paths
     this.#options = options
   }
 
@@ -71,41 +44,67 @@ export class LogReader {
 
   /** Records in batches. Time never goes backwards. */
   async *batches(): AsyncGenerator<LogRecord[]> {
-    const sources: Sequence<LogRecord>[] = []
-    const seen = new Set<string>()
-    let totalBytes = 0
-    for (const { path, parser } of this.#files) {
-      const length = await lengthOf(path, seen)
-      totalBytes += length ?? Number.NaN
-      const deferred = length !== undefined && this.#files.length > MAX_FILES_OPENED_AT_ONCE
-      const start = deferred ? await this.#startOf(path) : Number.NEGATIVE_INFINITY
-      sources.push({ start, open: () => sortNearby(this.#read(path, parser)) })
+    const sources = new Sources()
+    try {
+      for (const path of this.#paths) {
+        for (const source of await sources.at(path))
+          this.#files.push({ source, parser: new FileParser(this.#options) })
+      }
+      yield* this.#merged()
+    } finally {
+      sources.close()
     }
-    this.#bytesRead = 0
-    for await (const batch of mergeByTime(sources)) {
-      this.#account(batch)
-      this.#options.onProgress?.(this.#totals.records, totalBytes ? this.#bytesRead / totalBytes : undefined)
-      yield batch
-    }
-    if (this.#totals.records === 0) throw new Error('none of the logs has a usable line')
   }
 
   summary(): LogSummary {
     const reasons = new Map<SkipReason, LogSummary['skippedByReason'][number]>()
-    for (const { path, parser } of this.#files) {
+    for (const { source, parser } of this.#files) {
       for (const skipped of parser.skipped.values()) {
         const earlier = reasons.get(skipped.reason)
         if (earlier) earlier.count += skipped.count
-        else reasons.set(skipped.reason, { ...skipped, file: nameOf(path) })
+        else reasons.set(skipped.reason, { ...skipped, file: source.name })
       }
     }
     const skippedByReason = [...reasons.values()].sort((a, b) => b.count - a.count)
     return {
       formats: [...new Set(this.#files.flatMap(({ parser }) => parser.format ?? []))],
+      readings: this.#readings(),
       skipped: skippedByReason.reduce((sum, { count }) => sum + count, 0),
       skippedByReason,
       ...this.#totals,
     }
+  }
+
+  #readings(): Reading[] {
+    const readings = new Map<string, Reading>()
+    for (const { source, parser } of this.#files) {
+      const reading = parser.reading()
+      if (!reading) continue
+      const key = JSON.stringify([reading.format, Object.entries(reading.used).sort(), reading.assumed])
+      const same = readings.get(key) ?? { ...reading, files: [] }
+      same.files.push(source.name)
+      same.unused = [...new Set([...same.unused, ...reading.unused])]
+      readings.set(key, same)
+    }
+    return [...readings.values()]
+  }
+
+  async *#merged(): AsyncGenerator<LogRecord[]> {
+    const sequences: Sequence<LogRecord>[] = []
+    let totalBytes = 0
+    for (const { source, parser } of this.#files) {
+      totalBytes += source.length ?? Number.NaN
+      const deferred = source.length !== undefined && this.#files.length > MAX_FILES_OPENED_AT_ONCE
+      const start = deferred ? await this.#startOf(source) : Number.NEGATIVE_INFINITY
+      sequences.push({ start, open: () => sortNearby(this.#read(source, parser)) })
+    }
+    this.#bytesRead = 0
+    for await (const batch of mergeByTime(sequences)) {
+      this.#account(batch)
+      this.#options.onProgress?.(this.#totals.records, totalBytes ? this.#bytesRead / totalBytes : undefined)
+      yield batch
+    }
+    if (this.#totals.records === 0) throw new Error('none of the logs has a usable line')
   }
 
   #account(batch: LogRecord[]): void {
@@ -120,28 +119,31 @@ export class LogReader {
     totals.records += batch.length
   }
 
-  async #startOf(path: string): Promise<number> {
-    for await (const [first] of sortNearby(this.#read(path, new FileParser(this.#options)))) {
+  async #startOf(source: Source): Promise<number> {
+    for await (const [first] of sortNearby(this.#read(source, new FileParser(this.#options)))) {
       if (first) return first.time
     }
     return Number.NEGATIVE_INFINITY
   }
 
-  async *#chunks(path: string): AsyncGenerator<Buffer> {
-    const stream =
-      path === STANDARD_INPUT ? process.stdin : createReadStream(path, { highWaterMark: 256 * 1024 })
-    for await (const chunk of stream as AsyncIterable<Buffer>) {
+  async *#chunks(source: Source): AsyncGenerator<Buffer> {
+    for await (const chunk of await source.open()) {
       this.#bytesRead += chunk.length
       yield chunk
     }
   }
 
-  async *#read(path: string, parser: FileParser): AsyncGenerator<LogRecord[]> {
+  async *#read(source: Source, parser: FileParser): AsyncGenerator<LogRecord[]> {
     try {
-      for await (const lines of readLines(textBytes(this.#chunks(path)))) yield parser.parse(lines)
-      if (parser.records === 0 && !this.#options.allowEmpty) throw new Error(parser.whyEmpty())
+      for await (const lines of readLines(textBytes(this.#chunks(source)))) yield parser.parse(lines)
+      parser.finish()
+      if (parser.records > 0 || this.#options.allowEmpty) return
+      throw new Error(
+        parser.whyEmpty() +
+          (this.#files.length > 1 ? '\nWith --allow-empty such a file is passed over.' : ''),
+      )
     } catch (error) {
-      throw failure(path, error)
+      throw failure(source.name, error)
     }
   }
 }

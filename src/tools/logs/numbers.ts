@@ -50,3 +50,10 @@ export function readAmount(text: string): number {
     return Number(bare.replaceAll(',', ''))
   return readDecimal(bare.replace(/\.(?=.*,)/g, '').replace(',', '.'))
 }
+
+/** A status as `200`, `200.0` or `200 OK`. HAProxy writes -1 where there was no reply. */
+export function readStatus(text: string): number {
+  const plain = readDecimal(text)
+  if (!Number.isNaN(plain)) return plain
+  return text === '-1' ? 0 : Number(/^(\d{3})(?: [A-Za-z]|,0+$)/.exec(text)?.[1])
+}

@@ -1,9 +1,12 @@
-import type { Skipped } from './file-parser.ts'
-import { FAULTS } from './record.ts'
+import { basename } from 'node:path'
+import { exampleOf, type Skipped } from './file-parser.ts'
+import { type Reading, readingNotes } from './reading-notes.ts'
+import { isFault } from './record.ts'
 
 /** What a reader has met so far. */
 export interface LogSummary {
   formats: string[]
+  readings: Reading[]
   records: number
   skipped: number
   /** Most frequent first; `file` and `firstLine` locate the first case. */
@@ -21,7 +24,7 @@ const EARLIEST_DATE_MS = 1e11
 export function logWarnings(summary: LogSummary): string[] {
   const warnings: string[] = []
   const unreadable = summary.skippedByReason
-    .filter(({ reason }) => FAULTS.some((fault) => fault === reason))
+    .filter(({ reason }) => isFault(reason))
     .reduce((sum, { count }) => sum + count, 0)
   if (unreadable > 0.01 * (summary.records + summary.skipped)) {
     warnings.push(`Over 1% of the lines (${unreadable}) could not be read; the results leave them out.`)
@@ -43,4 +46,14 @@ export function logWarnings(summary: LogSummary): string[] {
     warnings.push('Squid cuts queries from URLs unless strip_query_terms is off, which overstates hit rates.')
   }
   return warnings
+}
+
+/** All that is said of a log: how it was read, what could not be, and the warnings. */
+export function logNotes(summary: LogSummary): string[] {
+  const faults = summary.skippedByReason
+    .filter(({ reason }) => isFault(reason))
+    .map(
+      (skipped) => `${basename(skipped.file)}:${skipped.firstLine}: ${skipped.reason}${exampleOf(skipped)}.`,
+    )
+  return [...readingNotes(summary.readings), ...faults, ...logWarnings(summary)]
 }

@@ -1,8 +1,11 @@
 import { readDecimal } from './numbers.ts'
 
-export const TIME_FORMATS = ['s', 'ms', 'us', 'ns', 'excel', 'dmy', 'mdy'] as const
+export const TIME_FORMATS = ['s', 'ms', 'us', 'ns', 'excel', 'dmy', 'mdy', 'none'] as const
 
-/** Settles what a log leaves open: the unit of a bare number, or whether the day or the month comes first. */
+/**
+ * Settles what a log leaves open: the unit of a bare number, or whether the day or the month comes first.
+ * With `none` the times are not read, and requests keep the order of the file.
+ */
 export type TimeFormat = (typeof TIME_FORMATS)[number]
 
 /** Milliseconds since 1970, or NaN. Throws on a date that could mean two things. */
@@ -54,6 +57,7 @@ function sinceMidnightUtc(clock: RegExpExecArray): number {
  * `Date.parse` would not do: it guesses at 03/05/2024, and reads a time with no zone as local, not UTC.
  */
 export function timeReader(format?: TimeFormat): TimeReader {
+  if (format === 'none') return () => 0
   let order = format === 'dmy' || format === 'mdy' ? format : undefined
   let last = { text: '', time: Number.NaN }
   let lastDate = { text: '', time: Number.NaN }
@@ -94,7 +98,10 @@ export function timeReader(format?: TimeFormat): TimeReader {
     }
     if (text.length > 80) return Number.NaN
     if (text !== last.text) {
-      const spelled = text.replace(/\s+/g, ' ').replace(COMPACT, '$1-$2-$3T$4:$5:$6$7')
+      const spelled = text
+        .replace(/^\[|\]$/g, '')
+        .replace(/\s+/g, ' ')
+        .replace(COMPACT, '$1-$2-$3T$4:$5:$6$7')
       last = { text, time: readSpelled(spelled) }
     }
     return last.time

@@ -8,6 +8,8 @@ export interface Table {
 export interface Section {
   heading: string
   paragraphs?: string[]
+  /** Text to copy. */
+  code?: string
   /** From `linePlot` and `barPlot`. */
   plots?: Markup[]
   tables?: Table[]
@@ -37,6 +39,7 @@ h2 { margin: 2.2rem 0 .6rem; font-size: 1.25rem }
 .subtitle { margin-top: .2rem; color: var(--faint) }
 .verdict { padding: .9rem 1.1rem; border-left: 4px solid var(--s0); background: var(--tint); font-size: 1.1rem }
 .plots { display: grid; gap: 1.5rem; grid-template-columns: repeat(auto-fill, minmax(min(100%, 26rem), 1fr)) }
+pre { padding: .9rem 1.1rem; overflow-x: auto; background: var(--tint) }
 figure { margin: 0 }
 figcaption { font-weight: 600 }
 svg text { fill: var(--faint); font-size: 12px }
@@ -63,9 +66,9 @@ function tableMarkup({ header, rows }: Table): Markup {
 <tbody>${rows.map((row) => markup`<tr>${row.map(cell)}</tr>`)}</tbody></table></div>`
 }
 
-function sectionMarkup({ heading, paragraphs = [], plots = [], tables = [] }: Section): Markup {
+function sectionMarkup({ heading, paragraphs = [], code, plots = [], tables = [] }: Section): Markup {
   return markup`<section><h2>${heading}</h2>${paragraphs.map((text) => markup`<p>${text}</p>`)}
-<div class="plots">${plots}</div>${tables.map(tableMarkup)}</section>`
+${code === undefined ? [] : [markup`<pre>${code}</pre>`]}<div class="plots">${plots}</div>${tables.map(tableMarkup)}</section>`
 }
 
 /** One HTML file that runs no script and loads nothing, in the reader's light or dark scheme. */

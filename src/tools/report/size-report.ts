@@ -13,14 +13,16 @@ function curveName({ policy, ttlMs }: CurveAdvice): string {
   return policy.toUpperCase() + (ttlMs === undefined ? '' : `, TTL ${formatDuration(ttlMs)}`)
 }
 
-export function workloadSentence(advice: Advice): string {
-  const { requests, objects, distinctBytes, bytes, spanMs } = advice
+export function workloadSentence(advice: Advice, clients: number): string {
+  const { requests, objects, distinctBytes, bytes, spanMs, uncacheable } = advice
   return (
     `${counted(requests, 'request')} (${formatSize(bytes)}) for ${counted(objects, 'object')} ` +
-    `(${formatSize(distinctBytes)}) over ${formatDuration(spanMs)}.`
+    `(${formatSize(distinctBytes)})${clients > 0 ? ` from ${counted(clients, 'client')}` : ''} over ${formatDuration(spanMs)}.` +
+    (uncacheable > 0 ? ` Of the requests, ${wholeNumber(uncacheable)} cannot be cached.` : '')
   )
 }
 
+/** For one cache that takes all the traffic. */
 export function recommendation({ recommended, uncachedOriginCost, bill }: Advice): string {
   const { capacity, hitRate, byteHitRate, monthly } = recommended
   if (capacity === 0) {
@@ -29,7 +31,7 @@ export function recommendation({ recommended, uncachedOriginCost, bill }: Advice
   return (
     `The cheapest capacity is ${formatSize(capacity)}. It answers ${percentage(hitRate)} of requests and ` +
     `${percentage(byteHitRate)} of bytes. A month costs ${dollars(monthly.cache)} ` +
-    `${bill ? 'on Cloudflare' : 'for storage'} and ${dollars(monthly.origin)} at the origin, against ` +
+    `${bill ? 'for a single shield on Cloudflare' : 'for storage'} and ${dollars(monthly.origin)} at the origin, against ` +
     `${dollars(uncachedOriginCost)} at the origin with no cache.` +
     (monthly.total > uncachedOriginCost ? ' At this traffic the cache costs more than it saves.' : '')
   )
@@ -49,25 +51,40 @@ export function hierarchySentence(hierarchy: HierarchyAdvice): string {
   const difference = dollars(Math.abs(withoutParent.cost - central.cost) / monthsOfValue)
   if (parentPays) {
     return (
-      `${parent} pays: it saves ${difference} a month with ${formatSize(central.parent.bytes)} at the parent ` +
+      `${parent} pays: against the same children with no parent, all warm, it saves ${difference} a month with ${formatSize(central.parent.bytes)} at the parent ` +
       `and ${formatSize(central.children.bytes)} at each child.`
     )
   }
   const why =
-    central.parent.objects > 0 ? `it would add ${difference} a month` : 'no object is cheapest there'
+    central.parent.objects > 0
+      ? `against the same children with no parent it would add ${difference} a month`
+      : 'no object is cheapest there'
   return `${parent} does not pay: ${why}. Alone, each child should hold ${formatSize(withoutParent.children.bytes)}.`
 }
 
+/** Which cost of one cache is shown. Beside a whole deployment's bill, a second one would only confuse. */
+export type CostShown = 'total' | 'origin'
+
+const COST_HEADINGS = { total: 'A month', origin: 'Origin a month' }
+
 /** One row for each capacity: LRU in full, then the hit rates of the other curves. */
-export function pointsTable({ curves, points }: Advice): Table {
+export function pointsTable({ curves, points }: Advice, cost: CostShown): Table {
   const others = curves.slice(1)
   return {
-    header: ['Capacity', 'LRU hits', 'Requests', 'Bytes', 'Cost', 'A month', ...others.map(curveName)],
+    header: [
+      'Capacity',
+      'LRU hits',
+      'Requests',
+      'Bytes',
+      'Cost',
+      COST_HEADINGS[cost],
+      ...others.map(curveName),
+    ],
     rows: points.map((point, index) => [
       formatSize(point.capacity) + (point.belowLargestObject ? ' (lower bound)' : ''),
       point.hits,
       ...[point.hitRate, point.byteHitRate, point.costHitRate].map((rate) => percentage(rate)),
-      dollars(point.monthly.total),
+      dollars(point.monthly[cost]),
       ...others.map((curve) => percentage(curve.points[index]?.hitRate ?? 0)),
     ]),
   }
@@ -95,7 +112,14 @@ export function billTable({ subscription, items, total }: Bill): Table {
   }
 }
 
-function curvePlot(advice: Advice, title: string, y: Axis, value: (point: Point) => number): Markup {
+function curvePlot(
+  advice: Advice,
+  cost: CostShown,
+  title: string,
+  y: Axis,
+  value: (point: Point) => number,
+): Markup {
+  const { capacity } = advice.recommended
   return linePlot({
     title,
     x: { label: 'Capacity', scale: 'log2', format: formatSize },
@@ -104,7 +128,7 @@ function curvePlot(advice: Advice, title: string, y: Axis, value: (point: Point)
       name: curveName(curve),
       points: curve.plot.map((point) => [point.capacity, value(point)]),
     })),
-    mark: { x: advice.recommended.capacity, label: `cheapest: ${formatSize(advice.recommended.capacity)}` },
+    mark: cost === 'total' ? { x: capacity, label: `cheapest: ${formatSize(capacity)}` } : undefined,
   })
 }
 
@@ -135,29 +159,49 @@ function hierarchySection(hierarchy: HierarchyAdvice): Section {
   }
 }
 
-export function sizeReport(advice: Advice, notes: string[], skipped: Table): Report {
+export interface SizeParts {
+  clients: number
+  notes: string[]
+  skipped: Table
+  showsHierarchy: boolean
+  /** The advice for a whole deployment, which takes the place of that for one cache. */
+  lead: { verdict: string; section: Section } | undefined
+}
+
+export function sizeReport(
+  advice: Advice,
+  { clients, notes, skipped, showsHierarchy, lead }: SizeParts,
+): Report {
   const rate = (label: string): Axis => ({ label, max: 1, format: (share) => percentage(share, 0) })
-  const monthly: Axis = { label: 'Cache and origin', format: dollars }
+  const cost = lead ? 'origin' : 'total'
+  const monthly: Axis = { label: lead ? 'Origin' : 'Cache and origin', format: dollars }
+  const curves: Section = {
+    heading: 'One cache that takes every request, by capacity',
+    plots: [
+      curvePlot(advice, cost, 'Request hit rate', rate('Requests'), (point) => point.hitRate),
+      curvePlot(advice, cost, 'Byte hit rate', rate('Bytes'), (point) => point.byteHitRate),
+      curvePlot(
+        advice,
+        cost,
+        'Cost-weighted hit rate',
+        rate('Miss cost saved'),
+        (point) => point.costHitRate,
+      ),
+      curvePlot(advice, cost, 'Cost a month', monthly, (point) => point.monthly[cost]),
+    ],
+    tables: [pointsTable(advice, cost)],
+  }
+  const cheapest: Section = {
+    heading: 'At the cheapest capacity',
+    tables: [cheapestTable(advice), ...(advice.bill ? [billTable(advice.bill)] : [])],
+  }
   return {
     title: 'How big should the cache be?',
-    subtitle: workloadSentence(advice),
-    verdict: recommendation(advice),
+    subtitle: workloadSentence(advice, clients),
+    verdict: lead?.verdict ?? recommendation(advice),
     sections: [
-      {
-        heading: 'Hits and cost by capacity',
-        plots: [
-          curvePlot(advice, 'Request hit rate', rate('Requests'), (point) => point.hitRate),
-          curvePlot(advice, 'Byte hit rate', rate('Bytes'), (point) => point.byteHitRate),
-          curvePlot(advice, 'Cost-weighted hit rate', rate('Miss cost saved'), (point) => point.costHitRate),
-          curvePlot(advice, 'Total cost a month', monthly, (point) => point.monthly.total),
-        ],
-        tables: [pointsTable(advice)],
-      },
-      {
-        heading: 'At the cheapest capacity',
-        tables: [cheapestTable(advice), ...(advice.bill ? [billTable(advice.bill)] : [])],
-      },
-      hierarchySection(advice.hierarchy),
+      ...(lead ? [lead.section, curves] : [curves, cheapest]),
+      ...(showsHierarchy ? [hierarchySection(advice.hierarchy)] : []),
       {
         heading: 'About the log and the method',
         paragraphs: [distanceSentence(advice), ...notes],

@@ -29,18 +29,21 @@ export function comparisonTable(results: Compared[]): Table {
   }
 }
 
-function change(value: number, base: number, less: string, more: string): string {
+function change(value: number, base: number, [less, same, more]: [string, string, string]): string {
   const share = base === 0 ? 0 : value / base - 1
-  return `${percentage(Math.abs(share), 0)} ${share <= 0 ? less : more}`
+  return Math.abs(share) < 0.005 ? same : `${percentage(Math.abs(share), 0)} ${share < 0 ? less : more}`
 }
 
-function against(result: Compared, base: Compared): string {
+export function against(result: Compared, base: Compared): string {
   const extra = result.monthlyCost && base.monthlyCost && result.monthlyCost.total - base.monthlyCost.total
-  const cost =
-    extra === undefined ? '' : `, for ${dollars(Math.abs(extra))} a month ${extra < 0 ? 'less' : 'more'}`
-  const fetches = change(result.originFetches, base.originFetches, 'fewer', 'more')
-  const latency = change(result.latency.mean, base.latency.mean, 'lower', 'higher')
-  return `${fetches} origin fetches and ${latency} mean latency than "${base.name}"${cost}`
+  const amount = (dollar: number): string =>
+    Math.abs(dollar) < 0.005
+      ? 'the same cost'
+      : `${dollars(Math.abs(dollar))} a month ${dollar < 0 ? 'less' : 'more'}`
+  const fetches = change(result.originFetches, base.originFetches, ['fewer', 'as many', 'more'])
+  const latency = change(result.latency.mean, base.latency.mean, ['lower', 'the same', 'higher'])
+  const cost = extra === undefined ? '' : `, for ${amount(extra)}`
+  return `${fetches} origin fetches and ${latency} mean latency against "${base.name}"${cost}`
 }
 
 /** The fastest, unless another sends the origin clearly less; a tie there goes to the faster. The first result is the baseline. */

@@ -1,6 +1,7 @@
 import { requestCounts } from '../../core/sizing/trace.ts'
 import { mix32 } from '../../core/util/random.ts'
-import { type Sample, UNCACHEABLE, type Workload } from './workload.ts'
+import { UNCACHEABLE } from '../logs/catalogue.ts'
+import type { Sample, Workload } from './workload.ts'
 
 /** A sort key has an object's class, its size and its number, from the top bits down. */
 const OBJECTS = 2 ** 28

@@ -1,6 +1,7 @@
 import { createDirectory } from '../../core/lookup/directory.ts'
 import { directoryOf } from '../../core/lookup/roster.ts'
 import { clustersOf, homeOf, membersOf, nodeNamed } from '../../core/settings/topology.ts'
+import { UNCACHEABLE } from '../logs/catalogue.ts'
 import { Edge } from './edge.ts'
 import type { Answer, Front } from './front.ts'
 import { type Outcome, outcomeOf } from './outcome.ts'
@@ -9,7 +10,7 @@ import { Replies } from './replies.ts'
 import { deployRival } from './rivals.ts'
 import type { Scenario } from './scenario.ts'
 import { Shield } from './shield.ts'
-import { edgeChooser, UNCACHEABLE, type Workload } from './workload.ts'
+import { edgeChooser, type Workload } from './workload.ts'
 import { World } from './world.ts'
 
 /** The parties meet before the first request. */

@@ -1,8 +1,4 @@
 import { hashName } from '../../core/util/hash.ts'
-import { ObjectIndex } from '../../core/util/object-index.ts'
-import { mix32 } from '../../core/util/random.ts'
-import { withRoom } from '../../core/util/typed-arrays.ts'
-import type { LogReader } from '../logs/log-reader.ts'
 
 /** Requests in columns, in the order of time. */
 export interface Workload {
@@ -34,54 +30,17 @@ export interface Sample {
   players: Uint32Array
 }
 
-export const UNCACHEABLE = -1
-
 /** Virtual time starts here if a workload has no dates of its own. */
 export const DEFAULT_START = Date.UTC(2026, 0, 1)
 /** Hints carry their expiry in 32 bits of seconds. */
-const LAST_START = Date.UTC(2100, 0, 1)
+export const LAST_START = Date.UTC(2100, 0, 1)
 
-export interface ReadLimits {
-  requests?: number
-  /** Requests a second, in place of the log's own times. */
-  rate?: number
-}
-
-export async function readWorkload(
-  log: LogReader,
-  { requests = Infinity, rate }: ReadLimits = {},
-): Promise<Workload> {
-  const index = new ObjectIndex()
-  const colos = new Map<string, number>()
-  let times = new Float64Array(1024)
-  let objects = new Uint32Array(1024)
-  let readers = new Uint32Array(1024)
-  let length = 0
-  for await (const batch of log.batches()) {
-    for (const { time, url, size, client, colo } of batch.slice(0, requests - length)) {
-      const at = length++
-      times = withRoom(times, length)
-      objects = withRoom(objects, length)
-      readers = withRoom(readers, length)
-      if (colo !== undefined && !colos.has(colo)) colos.set(colo, colos.size)
-      times[at] = rate === undefined ? time : DEFAULT_START + (at * 1000) / rate
-      objects[at] = index.numberOf(url, size)
-      // The top bit keeps a client's number clear of the positions in `colos`.
-      const reader = (client === '' ? mix32(at) : hashName(client)) | (2 ** 31)
-      readers[at] = colos.get(colo ?? '') ?? reader
-    }
-    if (length >= requests) break
-  }
-  if ((times[length - 1] ?? 0) > LAST_START) {
-    throw new Error('the log has times after the year 2100; say how to read them with --time-format')
-  }
-  return {
-    times: times.subarray(0, length),
-    objects: objects.subarray(0, length),
-    readers: readers.subarray(0, length),
-    colos: [...colos.keys()],
-    sizes: index.sizes,
-  }
+/** The same requests over another span: as unevenly as they came, unless `evenly`. */
+export function spreadOver(workload: Workload, spanMs: number, evenly = spanOf(workload) === 0): Workload {
+  const { times } = workload
+  const first = times[0] ?? 0
+  const scale = spanMs / (evenly ? Math.max(1, times.length - 1) : spanOf(workload))
+  return { ...workload, times: times.map((time, at) => DEFAULT_START + (evenly ? at : time - first) * scale) }
 }
 
 export function distinctBytes({ objects, sizes }: Workload): number {

@@ -52,9 +52,11 @@ test('the network is as the flags say', async () => {
   )
 })
 
-test('a log with no times needs a rate', async () => {
+test('a log with no times is taken in file order, over a month unless a rate is given', async () => {
   const timeless = save('url,size\n/a,10\n/a,10\n', 'timeless.csv')
-  await expect(run([timeless])).rejects.toThrow(/--rate/)
+  const { results, notes } = await json(timeless)
+  expect(results[2].spanMs).toBe(30 * 86_400_000)
+  expect(notes.join()).toMatch(/file order.*--rate/)
   expect((await json(timeless, '--rate', '1')).results[2].originFetches).toBe(1)
 })
 
@@ -69,6 +71,8 @@ test.each([
   [[log, '--link', 'weur:mars=1ms'], /two of weur, eeur/],
   [[log, '--edge-capacity', 'x%'], /--edge-capacity is "x%"/],
   [[log, '--clusters', '2'], /needs --nodes/],
+  [[log, '--audience', 'mars'], /some of weur, eeur/],
+  [[log, '--span', '1d', '--rate', '5'], /not both/],
   [[log, '--ttl', '0s'], /above 0/],
   [[log, '--warm-up', '600'], /leaves none of the 600/],
   [[log, '--html', log], /one of the inputs/],

@@ -35,9 +35,10 @@ test('piped in, a log gives JSON alone, with the hits of a plain LRU at each siz
 })
 
 test('a sample of all the keys gives the same advice as the command', async () => {
-  const { log: _, skipped, ...advice } = await sizeJson(log, '--ttl', '50ms', '--span', '2d')
+  const { log: _, skipped, clients, notes, ...advice } = await sizeJson(log, '--ttl', '50ms', '--span', '2d')
   const fromSample = adviseFromSample({ requests, rate: 1, spanMs: 2 * 86_400_000 }, { ttlMs: 50 })
-  expect(advice).toEqual(JSON.parse(JSON.stringify(fromSample)))
+  expect({ ...advice, notes: fromSample.notes }).toEqual(JSON.parse(JSON.stringify(fromSample)))
+  expect(notes).toEqual(expect.arrayContaining(fromSample.notes))
 })
 
 test('the text has the table, the skipped lines, the notes and a recommendation', async () => {

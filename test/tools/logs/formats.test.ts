@@ -116,6 +116,84 @@ const WRITERS = {
         ' ',
       ),
   },
+  'w3c with quotes': {
+    format: 'w3c',
+    header: ['#Fields: date time c-ip cs-uri-stem cs(User-Agent) sc-bytes'],
+    line: (r) => [...dateAndTime(r.time), r.client, r.path, quote('a "b" c'), r.size].join(' '),
+  },
+  'nginx JSON': {
+    format: 'json',
+    origin: `https://${HOST}`,
+    line: (r) =>
+      JSON.stringify({
+        time_local: localTime(r.time).slice(1, -1),
+        remote_addr: r.client,
+        host: HOST,
+        request: `GET ${r.path} HTTP/1.1`,
+        status: '200',
+        body_bytes_sent: String(r.size),
+        request_time: '0.002',
+      }),
+  },
+  'nested JSON': {
+    format: 'json',
+    origin: `https://${HOST}`,
+    line: (r) =>
+      JSON.stringify({
+        '@timestamp': iso(r.time),
+        log: { file: { path: '/var/log/access.log' } },
+        upstream: { status: 502 },
+        source: { ip: r.client },
+        url: { domain: HOST, original: r.path },
+        http: {
+          request: { method: 'GET', bytes: 7 },
+          response: { status_code: 200, body: { bytes: r.size } },
+        },
+      }),
+  },
+  traefik: {
+    format: 'traefik',
+    origin: `https://${HOST}`,
+    line: (r) =>
+      JSON.stringify({
+        ClientHost: r.client,
+        DownstreamContentSize: r.size,
+        DownstreamStatus: 200,
+        OriginStatus: 304,
+        RequestHost: HOST,
+        RequestMethod: 'GET',
+        RequestPath: r.path,
+        StartUTC: iso(r.time),
+        time: iso(r.time + 5000),
+      }),
+  },
+  "combined in Docker's JSON": {
+    format: 'combined',
+    line: (r) => JSON.stringify({ log: `${WRITERS.common.line(r)}\n`, stream: 'stdout', time: iso(0) }),
+  },
+  'application load balancer': {
+    format: 'aws-elb',
+    origin: `https://${HOST}`,
+    line: (r) =>
+      `h2 ${iso(r.time)} app/shop/5 ${r.client.includes(':') ? `[${r.client}]` : r.client}:2817 10.0.0.1:80 0.000 0.002 -1 200 304 34 ${r.size} "GET https://${HOST}:443${r.path} HTTP/2.0" "A B" - -`,
+  },
+  s3: {
+    format: 'aws-s3',
+    origin: 'https://files',
+    line: (r) =>
+      `79a5 files ${localTime(r.time)} ${r.client} - 3E57 REST.GET.OBJECT key "GET ${r.path} HTTP/1.1" 200 - ${r.size} 9 7 6 "-" "A B" -`,
+  },
+  haproxy: {
+    format: 'haproxy',
+    line: (r) =>
+      `Mar  5 14:00:09 lb haproxy[14]: ${r.client}:33317 ${localTime(r.time)} www~ static/s1 10/0/30/69/109 200 ${r.size} - - ---- 1/1/1/1/0 0/0 {a|b} "GET ${r.path} HTTP/1.1"`,
+  },
+  envoy: {
+    format: 'envoy',
+    origin: `https://${HOST}`,
+    line: (r) =>
+      `[${iso(r.time)}] "GET ${r.path} HTTP/2" 200 - 0 ${r.size} 22 20 "${r.client}" "A B" "id" "${HOST}" "10.0.2.1:80"`,
+  },
   csv: delimited(','),
   tsv: delimited('\t'),
   'csv with semicolons': delimited(';'),
@@ -176,10 +254,46 @@ test.each([
   expect(parse([common(request)]).records[0].url).toBe(url)
 })
 
-test('the client of a forwarded-for list is its first address', () => {
-  expect(parse([common('GET /a', '200 1', '"203.0.113.5, 10.0.0.1" - -')]).records[0].client).toBe(
-    '203.0.113.5',
-  )
+test.each([
+  ['"203.0.113.5, 10.0.0.1" - -', ''],
+  ['203.0.113.5 10.0.0.1 - -', ''],
+  ['203.0.113.5:4711 - ann.lee', ''],
+  ['203.0.113.5 - Ann Lee', ''],
+  ['203.0.113.5', ''],
+  ['shop.example 203.0.113.5 - -', HOST],
+  ['203.0.113.5 shop.example -', HOST],
+  ['10.1.1.1:80 203.0.113.5 - -', ''],
+  ['web-1  | 203.0.113.5 - -', ''],
+  ['web.prod | 203.0.113.5 - -', ''],
+  ['[pod/web-7/nginx] 203.0.113.5 - -', ''],
+  ['2024-03-05T14:07:09.1Z stdout F 203.0.113.5 - -', ''],
+  ['Mar  5 14:07:09 198.51.100.9 nginx[7]: shop.example:443 203.0.113.5 - -', HOST],
+  ['<134>2024-03-05T14:07:09Z cache-ams21 logs[35]: 203.0.113.5 "-" "-"', ''],
+  ['access.log.2:203.0.113.5 - -', ''],
+])('in %j the client is found, and the host is %j', (lead, host) => {
+  expect(parse([common('GET /a', '200 1', lead)]).records).toMatchObject([
+    { client: '203.0.113.5', url: host === '' ? '/a' : `https://${host}/a` },
+  ])
+})
+
+test.each([
+  'pc7.example.org - -',
+  'web-1 | pc7.example.org - -',
+  'Mar 5 14:07:09 10.0.0.9 httpd: pc7.example.org - -',
+])('in %j the client is a name', (lead) => {
+  expect(parse([common('GET /a', '200 1', lead)]).records).toMatchObject([
+    { client: 'pc7.example.org', url: '/a' },
+  ])
+})
+
+test('behind a proxy, the client and the cache status are read from the end of the line', () => {
+  const line = common('GET /a', '200 1 "-" "HIT me" "203.0.113.5, 10.0.0.2" cs=BYPASS', '10.0.0.1 - -')
+  expect(parse([line]).records).toMatchObject([{ client: '203.0.113.5', caching: { status: 'BYPASS' } }])
+})
+
+test('a column called host is the site only beside a client', () => {
+  expect(parse(['host,url,bytes', 'pc7.example.org,/a,1']).records[0].url).toBe('/a')
+  expect(parse(['host,ip,url,bytes', 'shop.example,::1,/a,1']).records[0].url).toBe('https://shop.example/a')
 })
 
 test('skipped lines are counted by reason, with the first line of each', () => {
@@ -193,14 +307,14 @@ test('skipped lines are counted by reason, with the first line of each', () => {
     null,
   ]
   expect(parse(lines).skipped.map(Object.values)).toEqual([
-    ['not in the format of the log', 1, 1],
+    ['not in the format of the log', 1, 1, 'noise'],
     ['status 304', 2, 3],
     ['status 206', 1, 4],
     ['status is not 200', 1, 5],
     ['empty body', 1, 7],
-    ['unreadable size', 1, 8],
+    ['unreadable size', 1, 8, 'x'],
     ['method is not GET', 1, 10],
-    ['no URL', 1, 11],
+    ['no URL', 1, 11, common('-', '408 -')],
     ['line too long', 1, 12],
   ])
 })

@@ -51,6 +51,8 @@ test.each([
   ['#Fields: cs-uri-stem\n/a\n', /no size \(1, first at line 2\).*--assume-size/],
   ['time,url,size\n\n03/05/2024,/a,1\n', /line 3: in 03\/05\/2024 .*--time-format/],
   [gzipSync(CLEAN).subarray(0, -12), 'gzip data is damaged or cut short'],
+  [Buffer.from('\xff\xfe\0\0u\0\0\0', 'latin1'), 'UTF-32'],
+  [gzipSync(Buffer.from(`${'a.log'.padEnd(257, '\0')}ustar\0`)), 'tar archive'],
   [Buffer.from('PK\x03\x04'), 'save it as CSV'],
 ])('bad file %# is refused with its name and the cause', async (content, cause) => {
   const error = await read([CLEAN, content]).catch((thrown) => thrown)
@@ -163,7 +165,7 @@ test.each([
   ['[{"ClientRequestURI":"/"}]', 'this is a JSON array'],
   ['{\n"ClientRequestURI":"/"\n}', 'over many lines'],
   ['{"ClientRequestURI":"/",}', 'not valid JSON'],
-  ['{"url":"/","size":1}', 'neither Logpush nor Caddy'],
+  ['{"page":{"at":"/"},"size":1}', 'name one of size, page.at with --columns url=NAME'],
 ])('the JSON %j is refused with its cause', async (content, cause) => {
   await expect(read([content])).rejects.toThrow(cause)
 })

@@ -1,95 +1,121 @@
-import { readAmount, readBytes, readDecimal } from '../numbers.ts'
-import { joinUrl, type LogEntry, type SkipReason } from '../record.ts'
-import type { TimeReader } from '../time.ts'
-
-/** The headings that each field goes by, best first, in lower case with only letters and digits. */
-const HEADINGS = {
-  time: 'time timestamp ts datetime timeutc edgestarttimestamp',
-  date: 'date',
-  client: 'client clientip clientid cip ip remoteaddr',
-  colo: 'colo edgecolocode xedgelocation edgecoloid',
-  host: 'xhostheader cshost clientrequesthost',
-  url: 'url uri path key clientrequesturi clientrequestpath csuristem csuri',
-  query: 'csuriquery',
-  size: 'size bytes sizebytes bodybytessent sccontentlen edgeresponsebodybytes',
-  sent: 'scbytes edgeresponsebytes bytessent',
-  cost: 'cost misscost',
-  method: 'method csmethod clientrequestmethod',
-  status: 'status statuscode scstatus edgeresponsestatus',
-  source: 'clientrequestsource',
-}
-
-export type Field = keyof typeof HEADINGS
-
-export const FIELDS = Object.keys(HEADINGS) as Field[]
-
-/** The user's own heading for a field. */
-export type ColumnNames = Partial<Record<Field, string>>
+import { visitorOf } from '../addresses.ts'
+import { BARE_HOST, FIELDS, type Field, NO_COLUMN, plainName } from '../fields.ts'
+import { readAmount, readBytes, readStatus } from '../numbers.ts'
+import { joinUrl, type LogEntry, type SkipReason, splitRequest } from '../record.ts'
+import { type FormatContext, INSPECTED_LINES, readValue } from './format.ts'
 
 /** Where each field is in a row; -1 if it is absent. */
 export type Columns = Record<Field, number>
 
-function plain(heading: string): string {
-  return heading.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '')
+export type Cells = readonly (string | undefined)[]
+
+export function noColumns(): Columns {
+  return Object.fromEntries(FIELDS.map((field) => [field, -1])) as Columns
 }
 
-export function findColumns(header: string[], names: ColumnNames): Columns {
-  const headings = header.map(plain)
-  const columns = {} as Columns
-  for (const field of FIELDS) {
-    const name = names[field]
-    const candidates = name === undefined ? HEADINGS[field].split(' ') : [plain(name)]
-    columns[field] = candidates.map((heading) => headings.indexOf(heading)).find((at) => at >= 0) ?? -1
+export function findColumns(header: string[], { meanings, columns: names }: FormatContext): Columns {
+  const columns = noColumns()
+  const headings = header.map(plainName)
+  const rankAt = (at: number): number => meanings.get(headings[at] ?? '')?.rank ?? Infinity
+  for (const [at, heading] of headings.entries()) {
+    const field = meanings.get(heading)?.field
+    if (field && (columns[field] < 0 || rankAt(at) < rankAt(columns[field]))) columns[field] = at
   }
+  if (names.host === undefined && headings[columns.host] === BARE_HOST && columns.client < 0)
+    columns.host = -1
   return columns
 }
 
-/** Like `findColumns`, for a line known to be the header: stops if the choice of a column is in doubt. */
-export function requireColumns(header: string[], names: ColumnNames): Columns {
-  const columns = findColumns(header, names)
-  const headings = header.map(plain)
-  for (const field of FIELDS) {
-    const at = columns[field]
-    if (at < 0 && names[field] !== undefined) {
-      throw new Error(`no column is called ${JSON.stringify(names[field])}; there are ${header.join(', ')}`)
-    }
-    if (at >= 0 && headings.lastIndexOf(headings[at] ?? '') !== at) {
-      throw new Error(`two columns are called ${JSON.stringify(header[at])}; rename one`)
-    }
-  }
-  return columns
+/** Throws if the user has named a column that the log does not have. */
+export function checkNamed({ columns: names, layout }: FormatContext): void {
+  const { used, unused } = layout
+  const missing = FIELDS.find((field) => (names[field] ?? NO_COLUMN) !== NO_COLUMN && !used[field])
+  if (!missing) return
+  const all = [...Object.values(used).flat(), ...unused].join(', ')
+  throw new Error(`no column is called ${JSON.stringify(names[missing])}; there are ${all}`)
 }
 
-function cellAt(cells: string[], at: number): string {
+/** Reads the rows under one header. */
+export class Rows {
+  readonly columns: Columns
+  readonly width: number
+  readonly #context: FormatContext
+  readonly #unused: [at: number, heading: string][]
+  #toInspect = INSPECTED_LINES
+
+  /** Stops if the choice of a column is in doubt. */
+  constructor(header: string[], context: FormatContext) {
+    const headings = header.map(plainName)
+    this.columns = findColumns(header, context)
+    this.width = header.length
+    this.#context = context
+    for (const field of FIELDS) {
+      const at = this.columns[field]
+      if (at < 0) continue
+      if (headings.lastIndexOf(headings[at] ?? '') !== at) {
+        throw new Error(`two columns are called ${JSON.stringify(header[at])}; rename one`)
+      }
+      context.layout.use(field, header[at] ?? '')
+    }
+    const used = new Set(Object.values(this.columns))
+    this.#unused = [...header.entries()].filter(([at, heading]) => !used.has(at) && heading !== '')
+    for (const [, heading] of this.#unused) context.layout.saw(heading)
+    checkNamed(context)
+  }
+
+  read(cells: Cells): LogEntry | SkipReason {
+    if (this.#toInspect > 0) {
+      this.#toInspect--
+      for (const [at, heading] of this.#unused) this.#context.layout.inspect(heading, cells[at] ?? '')
+    }
+    return readRow(cells, this.columns, this.#context)
+  }
+}
+
+function cellAt(cells: Cells, at: number): string {
   const cell = at < 0 ? '' : (cells[at] ?? '')
   return cell === '-' ? '' : cell
 }
 
-function timeOf(cells: string[], columns: Columns, readTime: TimeReader): number {
-  if (columns.time < 0 && columns.date < 0) return 0
+function timeOf(cells: Cells, columns: Columns): string {
   const time = cellAt(cells, columns.time)
   const date = cellAt(cells, columns.date)
-  if (date === '') return readTime(time)
-  return readTime(/^\d\d?:/.test(time) ? `${date} ${time}` : time || date)
+  if (date === '') return time
+  return /^\d\d?:/.test(time) ? `${date} ${time}` : time || date
 }
 
 /** Reads a row of any format that has named columns. */
-export function readRow(cells: string[], columns: Columns, readTime: TimeReader): LogEntry | SkipReason {
+export function readRow(cells: Cells, columns: Columns, context: FormatContext): LogEntry | SkipReason {
   const source = cellAt(cells, columns.source)
   if (source !== '' && source !== 'eyeball') return "not a visitor's request"
+  const target = cellAt(cells, columns.url)
+  const request = target.includes(' ') && /^[A-Z]{3,9} /.test(target) ? splitRequest(target) : undefined
   const size = cellAt(cells, columns.size) || cellAt(cells, columns.sent)
   const colo = cellAt(cells, columns.colo)
   const cost = cellAt(cells, columns.cost)
   const status = cellAt(cells, columns.status)
+  const hasTime = columns.time >= 0 || columns.date >= 0
+  // In this order the text that is kept is that of the fault that `toRecord` names.
   return {
-    time: timeOf(cells, columns, readTime),
-    client: cellAt(cells, columns.client),
+    cost: cost === '' ? undefined : readValue(context, cost, readAmount),
+    size: size === '' ? undefined : readValue(context, size, readBytes),
+    status: status === '' ? undefined : readValue(context, status, readStatus),
+    time: hasTime ? readValue(context, timeOf(cells, columns), context.readTime) : 0,
+    client: visitorOf(cellAt(cells, columns.client), cellAt(cells, columns.forwarded)),
     // CloudFront adds a site to the airport code: FRA56-P3.
     colo: colo === '' ? undefined : colo.replace(/^([A-Z]{3})\d[\w-]*$/, '$1'),
-    url: joinUrl(cellAt(cells, columns.host), cellAt(cells, columns.url), cellAt(cells, columns.query)),
-    size: size === '' ? undefined : readBytes(size),
-    cost: cost === '' ? undefined : readAmount(cost),
-    method: cellAt(cells, columns.method) || undefined,
-    status: status === '' ? undefined : readDecimal(status),
+    url: joinUrl(cellAt(cells, columns.host), request?.target ?? target, cellAt(cells, columns.query)),
+    method: cellAt(cells, columns.method) || request?.method,
+    caching: cachingOf(cells, columns),
   }
+}
+
+function cachingOf(cells: Cells, columns: Columns): LogEntry['caching'] {
+  const status = cellAt(cells, columns.cache)
+  const cacheControl = cellAt(cells, columns.cachecontrol)
+  const cookie = cellAt(cells, columns.cookie)
+  const setsCookie = cellAt(cells, columns.setcookie) !== ''
+  return status || cacheControl || cookie || setsCookie
+    ? { status, cacheControl, cookie, setsCookie }
+    : undefined
 }

@@ -1,5 +1,5 @@
 import type { LineParser } from '../record.ts'
-import { type ColumnNames, findColumns, readRow, requireColumns } from './columns.ts'
+import { findColumns, Rows } from './columns.ts'
 import type { Format, FormatContext } from './format.ts'
 
 const DELIMITERS = [',', '\t', ';', '|']
@@ -27,52 +27,47 @@ export function splitCells(line: string, delimiter: string): string[] | undefine
   return cells
 }
 
-function knownColumns(header: string[], names: ColumnNames): number {
-  return new Set(Object.values(findColumns(header, names)).filter((at) => at >= 0)).size
+function knownColumns(header: string[], context: FormatContext): number {
+  return new Set(Object.values(findColumns(header, context)).filter((at) => at >= 0)).size
 }
 
 /** The line split at whichever delimiter gives the most headings that we know. */
 export function bestHeader(
   line: string,
-  names: ColumnNames,
+  context: FormatContext,
 ): { delimiter: string; header: string[]; known: number } {
   return DELIMITERS.map((delimiter) => {
     const header = splitCells(line, delimiter) ?? []
-    return { delimiter, header, known: header.length > 1 ? knownColumns(header, names) : 0 }
+    return { delimiter, header, known: header.length > 1 ? knownColumns(header, context) : 0 }
   }).reduce((best, next) => (next.known > best.known ? next : best))
 }
 
 function parser(delimiter: string, header: string[], context: FormatContext): LineParser {
-  let columns = requireColumns(header, context.columns)
-  let width = header.length
-  const urlHeading = header[columns.url]
+  let rows = new Rows(header, context)
+  const urlHeading = header[rows.columns.url]
   return (line) => {
     const cells = splitCells(line, delimiter)
     if (!cells) return 'unclosed quote'
     if (cells[0] === '' && cells.every((cell) => cell === '')) return undefined
     // Files joined end to end repeat their header, perhaps in another order.
-    if (cells.includes(urlHeading ?? '') && knownColumns(cells, context.columns) > 1) {
-      columns = requireColumns(cells, context.columns)
-      width = cells.length
+    if (cells.includes(urlHeading ?? '') && knownColumns(cells, context) > 1) {
+      rows = new Rows(cells, context)
       return undefined
     }
+    const { columns, width } = rows
     // Extra cells mean an unquoted delimiter, which shifts the columns after it.
     const shifted = cells.length > width && cells.slice(width).some((cell) => cell !== '')
     // Lines come trimmed, so empty cells at the end of a tab-separated row are gone.
     const short = cells.length <= (delimiter === '\t' ? columns.url : Math.max(columns.url, columns.size))
-    const entry = shifted || short ? 'wrong number of columns' : readRow(cells, columns, context.readTime)
+    const entry = shifted || short ? 'wrong number of columns' : rows.read(cells)
     const unreadable = typeof entry === 'string' || Number.isNaN(entry.time)
     return unreadable && line.startsWith('#') ? undefined : entry
   }
 }
 
 /** Values separated by commas, tabs, semicolons or bars, under a header. */
-export const csv: Format = {
-  name: 'csv',
-  hasHeader: true,
-  recognise(line, context) {
-    const { delimiter, header, known } = bestHeader(line, context.columns)
-    const isHeader = known > 1 && findColumns(header, context.columns).url >= 0
-    return isHeader ? parser(delimiter, header, context) : undefined
-  },
+export const csv: Format = (line, context) => {
+  const { delimiter, header, known } = bestHeader(line, context)
+  if (known < 2 || findColumns(header, context).url < 0) return undefined
+  return { format: 'csv', hasHeader: true, parse: parser(delimiter, header, context) }
 }

@@ -1,28 +1,34 @@
 import type { LineParser } from '../record.ts'
-import { type Columns, readRow, requireColumns } from './columns.ts'
+import { Rows } from './columns.ts'
 import type { Format, FormatContext } from './format.ts'
 
 const FIELDS_LINE = /^#\s*fields:\s*/i
+/** A quoted value may hold spaces, and doubles its quotes. */
+const VALUE = /"(?:[^"]|"")*"(?= |$)|[^ ]+/g
+
+function unquoted(value: string): string {
+  return value.length > 1 && value.startsWith('"') && value.endsWith('"')
+    ? value.slice(1, -1).replaceAll('""', '"')
+    : value
+}
+
+function valuesOf(line: string): string[] {
+  const hasTabs = line.includes('\t')
+  if (!line.includes('"')) return line.split(hasTabs ? '\t' : / +/)
+  return (hasTabs ? line.split('\t') : (line.match(VALUE) ?? [])).map(unquoted)
+}
 
 function parser(context: FormatContext): LineParser {
-  let width = 0
-  let columns: Columns | undefined
+  let rows: Rows | undefined
   return (line) => {
-    if (FIELDS_LINE.test(line)) {
-      // IIS writes the header again, perhaps with other columns, each time it restarts.
-      const header = line.replace(FIELDS_LINE, '').split(/\s+/)
-      width = header.length
-      columns = requireColumns(header, context.columns)
-    }
-    if (line.startsWith('#') || !columns) return undefined
-    const cells = line.split(line.includes('\t') ? '\t' : / +/)
-    return cells.length === width ? readRow(cells, columns, context.readTime) : 'wrong number of columns'
+    // IIS writes the header again, perhaps with other columns, each time it restarts.
+    if (FIELDS_LINE.test(line)) rows = new Rows(line.replace(FIELDS_LINE, '').split(/\s+/), context)
+    if (line.startsWith('#') || !rows) return undefined
+    const values = valuesOf(line)
+    return values.length === rows.width ? rows.read(values) : 'wrong number of columns'
   }
 }
 
 /** The W3C extended format of CloudFront (tabs) and IIS (spaces). */
-export const w3c: Format = {
-  name: 'w3c',
-  hasHeader: true,
-  recognise: (line, context) => (FIELDS_LINE.test(line) ? parser(context) : undefined),
-}
+export const w3c: Format = (line, context) =>
+  FIELDS_LINE.test(line) ? { format: 'w3c', hasHeader: true, parse: parser(context) } : undefined
