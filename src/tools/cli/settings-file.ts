@@ -42,6 +42,14 @@ function fromJson(text: string): Table {
   return value
 }
 
+/** The Worker refuses a null, where a merge with `--set` would take it for the default. */
+function refuseNulls(table: Table, place: string): void {
+  for (const [name, value] of Object.entries(table)) {
+    if (value === null) throw new Error(`${place}.${name} is null; give a value, or leave it out`)
+    if (isTable(value)) refuseNulls(value, `${place}.${name}`)
+  }
+}
+
 function noteOn(path: string, place: string, isFound: boolean, environments: Table): string {
   if (isFound) return `The settings are ${place} of ${path}.`
   const others = Object.entries(environments).flatMap(([name, each]) =>
@@ -66,6 +74,7 @@ function configFrom(file: Table, path: string | undefined, env: string | undefin
   if (!isTable(vars)) throw new Error(`${place} is not a table`)
   const { SHOAL: settings = {}, ...others } = vars
   if (!isTable(settings)) throw new Error(`${place}.SHOAL is not a table`)
+  refuseNulls(settings, `${place}.SHOAL`)
   const workerOptions = {
     bindings: JSON.parse(JSON.stringify(others)),
     ...(typeof date === 'string' && { compatibilityDate: date }),

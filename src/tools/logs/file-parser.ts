@@ -118,7 +118,9 @@ export class FileParser {
     if (entry === 'not in the format of the log' && line.startsWith('#')) return undefined
     if (typeof entry !== 'object') return entry
     this.#hasMethods ||= entry.method !== undefined
-    return toRecord(entry, this.#assumedSize)
+    const result = toRecord(entry, this.#assumedSize)
+    if (result === 'unreadable method') this.#context.unreadable = entry.method
+    return result
   }
 
   #detect(line: string): LineParser | undefined {

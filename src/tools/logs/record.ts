@@ -39,6 +39,7 @@ export const REMEDIES = {
   'wrong number of columns': 'quote the values that hold the separator',
   'unclosed quote': 'a value may not hold a line break',
   'unreadable time': 'give --time-format none to go on in file order',
+  'unreadable method': 'name its column with --columns method=NAME, or leave it out with method=-',
   'unreadable status': 'name its column with --columns status=NAME, or leave it out with status=-',
   'unreadable size': 'name the column of bytes with --columns size=NAME',
   'unreadable cost': 'name its column with --columns cost=NAME, or leave it out with cost=-',
@@ -64,13 +65,18 @@ export type SkipReason =
 /** Reads one line. Undefined means a line that is not meant as a request, such as a header. */
 export type LineParser = (line: string) => LogEntry | SkipReason | undefined
 
+const METHOD = /^[a-z_-]+$/i
+
 /** Keeps whole replies to GETs: only they tell the size of an object. */
 export function toRecord(entry: LogEntry, assumedSize: number | undefined): LogRecord | SkipReason {
   const { time, client, colo, url, cost, method, status, caching } = entry
   const size = entry.size ?? assumedSize
   if (Number.isNaN(time)) return 'unreadable time'
   if (url === '') return 'no URL'
-  if (method !== undefined && method.toUpperCase() !== 'GET') return 'method is not GET'
+  if (method !== undefined && method !== 'GET' && method.toUpperCase() !== 'GET') {
+    // Servers log any noise as a method, but do not answer it with 200.
+    return METHOD.test(method) || (status ?? 200) !== 200 ? 'method is not GET' : 'unreadable method'
+  }
   if (status !== undefined && status !== 200) {
     if (Number.isNaN(status)) return 'unreadable status'
     return status === 304 || status === 206 ? `status ${status}` : 'status is not 200'

@@ -167,7 +167,10 @@ describe('settings files', () => {
     expect(() => readConfig(config, 'test')).toThrow('no environment "test"; there are: live')
   })
 
-  test('a fault names its line', () => {
+  test('a fault names its line or its setting', () => {
+    expect(() => readConfig(save('{"vars":{"SHOAL":{"plan":null}}}', 'null.json'))).toThrow(
+      'SHOAL.plan is null',
+    )
     expect(() => readConfig(save('{\n"vars": {]\n}', 'bad.json'))).toThrow('line 2 is not valid JSON')
     expect(() => readConfig(save(Buffer.from('\nname = "é"', 'latin1')))).toThrow('line 2 is not valid UTF-8')
   })

@@ -291,6 +291,13 @@ test('behind a proxy, the client and the cache status are read from the end of t
   expect(parse([line]).records).toMatchObject([{ client: '203.0.113.5', caching: { status: 'BYPASS' } }])
 })
 
+test('a garbled method and an empty status are faults, with their text', () => {
+  expect(parse(['url,size,method,status', '/a,1,GET.,200', '/a,1,GET,']).skipped).toMatchObject([
+    { reason: 'unreadable method', text: 'GET.' },
+    { reason: 'unreadable status', text: '' },
+  ])
+})
+
 test('a column called host is the site only beside a client', () => {
   expect(parse(['host,url,bytes', 'pc7.example.org,/a,1']).records[0].url).toBe('/a')
   expect(parse(['host,ip,url,bytes', 'shop.example,::1,/a,1']).records[0].url).toBe('https://shop.example/a')

@@ -99,7 +99,7 @@ export function readRow(cells: Cells, columns: Columns, context: FormatContext):
   return {
     cost: cost === '' ? undefined : readValue(context, cost, readAmount),
     size: size === '' ? undefined : readValue(context, size, readBytes),
-    status: status === '' ? undefined : readValue(context, status, readStatus),
+    status: columns.status < 0 ? undefined : readValue(context, status, readStatus),
     time: hasTime ? readValue(context, timeOf(cells, columns), context.readTime) : 0,
     client: visitorOf(cellAt(cells, columns.client), cellAt(cells, columns.forwarded)),
     // CloudFront adds a site to the airport code: FRA56-P3.
