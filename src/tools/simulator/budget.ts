@@ -25,6 +25,13 @@ export const QUICK: Budget = { whole: 20_000, requests: 20_000, objects: 4000, r
 const HEAP_BYTES = 48 * MiB
 const HEAP_BYTES_PER_OBJECT = 2000
 
+/** V8's own figure includes the young generation, which is most of a heap that has been made small. */
+function heapLimit(): number {
+  const flags = [process.env.NODE_OPTIONS, ...process.execArgv].join(' ')
+  const megabytes = [...flags.matchAll(/--max[-_]old[-_]space[-_]size=(\d+)/g)].at(-1)?.[1]
+  return Number(megabytes) * MiB || getHeapStatistics().heap_size_limit
+}
+
 /**
  * The workload, or a sample of it if it is over the budget or the heap. `every` is the user's own choice.
  * `capacities` are those of the caches, where 0 is a cache that is off.
@@ -34,7 +41,7 @@ export function withinBudget(
   budget: Budget,
   capacities: number[],
   every?: number,
-  heapBytes = getHeapStatistics().heap_size_limit,
+  heapBytes = heapLimit(),
 ): Workload {
   const { requests, objects } = extentOf(workload)
   const fitting = Math.max(1000, Math.floor((heapBytes - HEAP_BYTES) / HEAP_BYTES_PER_OBJECT))

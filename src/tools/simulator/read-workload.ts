@@ -19,13 +19,27 @@ export interface LoggedWorkload {
 /** Keeps a client's number clear of the positions in `colos`. */
 const CLIENT_BIT = 2 ** 31
 
-/** Like `withRoom`, in memory that the simulation's threads can share. */
-function withSharedRoom<Column extends Float64Array | Uint32Array>(column: Column, length: number): Column {
+/** Address space, not memory: enough for the times of 500 million requests. */
+const MOST_COLUMN_BYTES = 2 ** 32
+const GROWTH = 2 ** 16
+
+function emptyColumn(): SharedArrayBuffer {
+  return new SharedArrayBuffer(0, { maxByteLength: MOST_COLUMN_BYTES })
+}
+
+/** Grows in place, in memory that the simulation's threads share, so a column is never copied. */
+function grown<Column extends Float64Array | Uint32Array>(column: Column, length: number): Column {
   if (length <= column.length) return column
-  const buffer = new SharedArrayBuffer(Math.max(length, 2 * column.length) * column.BYTES_PER_ELEMENT)
-  const larger = new (column.constructor as new (buffer: SharedArrayBuffer) => Column)(buffer)
-  larger.set(column)
-  return larger
+  const buffer = column.buffer as SharedArrayBuffer
+  const bytes = (length + GROWTH) * column.BYTES_PER_ELEMENT
+  if (bytes > MOST_COLUMN_BYTES) throw new Error('the log has over 500 million requests; use a shorter one')
+  buffer.grow(bytes)
+  const Column = column.constructor as new (
+    buffer: SharedArrayBuffer,
+    start: number,
+    length: number,
+  ) => Column
+  return new Column(buffer, 0, length + GROWTH)
 }
 
 class Clients {
@@ -62,16 +76,16 @@ export async function readWorkload(
   const catalogue = new Catalogue(options)
   const clients = new Clients()
   const colos = new Map<string, number>()
-  let times: Float64Array = new Float64Array(0)
-  let objects: Uint32Array = new Uint32Array(0)
-  let readers: Uint32Array = new Uint32Array(0)
+  let times: Float64Array = new Float64Array(emptyColumn(), 0, 0)
+  let objects: Uint32Array = new Uint32Array(emptyColumn(), 0, 0)
+  let readers: Uint32Array = new Uint32Array(emptyColumn(), 0, 0)
   let costs: Float64Array | undefined
   let length = 0
   for await (const batch of log.batches()) {
     const end = Math.min(limit, length + batch.length)
-    times = withSharedRoom(times, end)
-    objects = withSharedRoom(objects, end)
-    readers = withSharedRoom(readers, end)
+    times = grown(times, end)
+    objects = grown(objects, end)
+    readers = grown(readers, end)
     for (const record of batch) {
       if (length === end) break
       const { time, client, colo, cost } = record

@@ -17,7 +17,20 @@ import { World } from './world.ts'
 const LEAD_MS = 10_000
 /** Longer than any one request can take, given the limits on round trips and on slices. */
 const TAIL_MS = 86_400_000
-const PROGRESS_EVERY = 4096
+const PROGRESS_STEPS = 200
+
+/** What becomes of the requests for an object. */
+const LEFT_OUT = 0
+const PLAYED = 1
+const PASSED = 2
+
+/** A byte an object: this is read for every request, at random, so it should fit the processor's cache. */
+function fatesOf({ sizes, lifetimes, sample }: Workload, { rival }: Scenario): Uint8Array {
+  return new Uint8Array(sizes.length).map((_, object) => {
+    if (rival === 'no-cache' || lifetimes?.[object] === UNCACHEABLE) return PASSED
+    return sample?.members[object] === 0 ? LEFT_OUT : PLAYED
+  })
+}
 
 function deployShoal(world: World): Front[] {
   const { scenario, settings } = world
@@ -53,7 +66,7 @@ export async function simulate(
   scenario: Scenario,
   onProgress?: (share: number) => void,
 ): Promise<Outcome> {
-  const { times, objects, readers, pages = objects, sizes, lifetimes, sample } = workload
+  const { times, objects, readers, pages = objects, sizes, sample } = workload
   const { warmUp = 0, links, rival } = scenario
   if (warmUp >= times.length)
     throw new Error(`a warm-up of ${warmUp} leaves none of the ${times.length} requests`)
@@ -63,9 +76,11 @@ export async function simulate(
   const edgeOf = edgeChooser(workload, scenario.edges)
   const rounds = new PushRounds(world)
   const replies = new Replies(sample)
+  const fates = fatesOf(workload, scenario)
   let waiting = 0
 
-  function play(at: number, edge: Front, object: number): void {
+  /** False if the reply is yet to come. */
+  function play(at: number, edge: Front, object: number): boolean {
     const start = clock.now
     const record = ({ source, at: end }: Answer): void => {
       waiting--
@@ -75,25 +90,30 @@ export async function simulate(
     const answer = edge.serve(origin.itemOf(object), pages[at] as number)
     if (answer instanceof Promise) void answer.then(record)
     else record(answer)
+    return !(answer instanceof Promise)
   }
 
-  let hasPlayed = true
-  for (let at = 0; at < times.length; at++) {
-    const time = times[at] as number
-    // A request that is under way may have left promise reactions, which must run before time moves.
-    if ((hasPlayed && waiting > 0) || !clock.advance(time)) await clock.run(time)
-    if (at === warmUp) tally.clear()
-    if (at % PROGRESS_EVERY === 0) onProgress?.(at / times.length)
-    rounds.requested()
-    const object = objects[at] as number
-    const edge = edges[edgeOf(readers[at] as number)] as Front
-    const passes = rival === 'no-cache' || lifetimes?.[object] === UNCACHEABLE
-    hasPlayed = !passes && sample?.members[object] !== 0
-    if (hasPlayed) play(at, edge, object)
-    else edge.passBy()
-    if (!passes) continue
-    origin.send(sizes[object] as number, 1)
-    if (at >= warmUp) replies.add('origin', links.client + edge.toOrigin, 1)
+  /** Sends requests up to `end`, or until promises have to settle, and returns the next. Awaiting is slow. */
+  function send(start: number, end: number): number {
+    for (let at = start; at < end; at++) {
+      if (!clock.advance(times[at] as number)) return at
+      if (at === warmUp) tally.clear()
+      rounds.requested()
+      const object = objects[at] as number
+      const edge = edges[edgeOf(readers[at] as number)] as Front
+      if (fates[object] !== PLAYED) edge.passBy()
+      else if (!play(at, edge, object)) return at + 1
+      if (fates[object] !== PASSED) continue
+      origin.send(sizes[object] as number, 1)
+      if (at >= warmUp) replies.add('origin', links.client + edge.toOrigin, 1)
+    }
+    return end
+  }
+
+  for (let at = 0, step = 1; step <= PROGRESS_STEPS; step++) {
+    const end = Math.ceil((times.length * step) / PROGRESS_STEPS)
+    for (; at < end; at = send(at, end)) await clock.run(times[at])
+    onProgress?.(step / PROGRESS_STEPS)
   }
   const end = clock.now
   while (waiting > 0 && clock.now < end + TAIL_MS) await clock.run(clock.now + 100)

@@ -10,9 +10,7 @@ function traceOfSome(
   isKept: (object: number) => boolean,
   costs: Float64Array | undefined,
 ): { trace: Trace; kept: Uint32Array } {
-  const kept = Uint32Array.from(sizes.keys()).filter(isKept)
-  if (kept.length === sizes.length)
-    return { trace: { requests: objects, sizes, costs, times, resized: 0 }, kept }
+  const kept = new Uint32Array(sizes.length).map((_, object) => object).filter(isKept)
   const numbers = new Int32Array(sizes.length).fill(-1)
   for (const [number, object] of kept.entries()) numbers[object] = number
   let length = 0
@@ -36,12 +34,12 @@ function traceOfSome(
 
 /** For the exact curves: the cacheable requests, and the sum of the others. */
 export function traceOf(workload: Workload, costs: Float64Array | undefined): Trace {
-  const { objects, sizes, lifetimes } = workload
-  const { trace } = traceOfSome(workload, (object) => lifetimes?.[object] !== UNCACHEABLE, costs)
-  if (trace.requests === objects) return trace
+  const { objects, sizes, lifetimes, times } = workload
+  if (!lifetimes?.includes(UNCACHEABLE)) return { requests: objects, sizes, costs, times, resized: 0 }
+  const { trace } = traceOfSome(workload, (object) => lifetimes[object] !== UNCACHEABLE, costs)
   const uncacheable = { requests: objects.length - trace.requests.length, bytes: 0, cost: 0 }
   objects.forEach((object, at) => {
-    if (lifetimes?.[object] !== UNCACHEABLE) return
+    if (lifetimes[object] !== UNCACHEABLE) return
     uncacheable.bytes += sizes[object] as number
     uncacheable.cost += costs?.[at] ?? 0
   })

@@ -66,5 +66,10 @@ export function edgeChooser(
     const listed = edges.findIndex(({ name }) => name === colo)
     return listed >= 0 ? listed : hashName(colo) % edges.length
   })
-  return (reader) => (reader < byColo.length ? (byColo[reader] as number) : reader % edges.length)
+  // The remainder is taken in halves, since that of a number over 31 bits is done in floating point.
+  const { length } = edges
+  return (reader) =>
+    reader < byColo.length
+      ? (byColo[reader] as number)
+      : (((reader >>> 1) % length) * 2 + (reader & 1)) % length
 }
