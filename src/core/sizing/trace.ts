@@ -13,6 +13,8 @@ export interface Trace {
   times: Float64Array | undefined
   /** Requests whose size differed from the first one seen for their object. */
   resized: number
+  /** Further requests, which no cache may answer. */
+  uncacheable?: { requests: number; bytes: number; cost: number }
 }
 
 export class TraceBuilder {
@@ -49,7 +51,7 @@ export class TraceBuilder {
 }
 
 /** How often each object is requested. */
-export function requestCounts({ requests, sizes }: Trace): Uint32Array {
+export function requestCounts({ requests, sizes }: Pick<Trace, 'requests' | 'sizes'>): Uint32Array {
   const counts = new Uint32Array(sizes.length)
   for (let at = 0; at < requests.length; at++) {
     const object = requests[at] as number

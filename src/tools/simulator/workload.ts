@@ -1,8 +1,4 @@
 import { hashName } from '../../core/util/hash.ts'
-import { ObjectIndex } from '../../core/util/object-index.ts'
-import { mix32 } from '../../core/util/random.ts'
-import { withRoom } from '../../core/util/typed-arrays.ts'
-import type { LogReader } from '../logs/log-reader.ts'
 
 /** Requests in columns, in the order of time. */
 export interface Workload {
@@ -16,54 +12,35 @@ export interface Workload {
   pages?: Uint32Array
   /** Bytes of each object. */
   sizes: Float64Array
+  /** Milliseconds for which each object stays fresh: NaN if nothing says, or `UNCACHEABLE`. */
+  lifetimes?: Float64Array
+  /** Only these objects are played. The requests for the others count as traffic at their edges. */
+  sample?: Sample
+}
+
+/** Groups of like objects, each played by one of its members. */
+export interface Sample {
+  /** The size of a full group. */
+  every: number
+  /** For each object, the size of the group that it plays; 0 if another plays it. */
+  members: Uint32Array
+  /** For each object, how many of its group's requests one of its own stands for. */
+  requestWeights: Float32Array
+  /** The objects that play, so ordered that neighbours are alike. */
+  players: Uint32Array
 }
 
 /** Virtual time starts here if a workload has no dates of its own. */
 export const DEFAULT_START = Date.UTC(2026, 0, 1)
 /** Hints carry their expiry in 32 bits of seconds. */
-const LAST_START = Date.UTC(2100, 0, 1)
+export const LAST_START = Date.UTC(2100, 0, 1)
 
-export interface ReadLimits {
-  requests?: number
-  /** Requests a second, in place of the log's own times. */
-  rate?: number
-}
-
-export async function readWorkload(
-  log: LogReader,
-  { requests = Infinity, rate }: ReadLimits = {},
-): Promise<Workload> {
-  const index = new ObjectIndex()
-  const colos = new Map<string, number>()
-  let times = new Float64Array(1024)
-  let objects = new Uint32Array(1024)
-  let readers = new Uint32Array(1024)
-  let length = 0
-  for await (const batch of log.batches()) {
-    for (const { time, url, size, client, colo } of batch.slice(0, requests - length)) {
-      const at = length++
-      times = withRoom(times, length)
-      objects = withRoom(objects, length)
-      readers = withRoom(readers, length)
-      if (colo !== undefined && !colos.has(colo)) colos.set(colo, colos.size)
-      times[at] = rate === undefined ? time : DEFAULT_START + (at * 1000) / rate
-      objects[at] = index.numberOf(url, size)
-      // The top bit keeps a client's number clear of the positions in `colos`.
-      const reader = (client === '' ? mix32(at) : hashName(client)) | (2 ** 31)
-      readers[at] = colos.get(colo ?? '') ?? reader
-    }
-    if (length >= requests) break
-  }
-  if ((times[length - 1] ?? 0) > LAST_START) {
-    throw new Error('the log has times after the year 2100; say how to read them with --time-format')
-  }
-  return {
-    times: times.subarray(0, length),
-    objects: objects.subarray(0, length),
-    readers: readers.subarray(0, length),
-    colos: [...colos.keys()],
-    sizes: index.sizes,
-  }
+/** The same requests over another span: as unevenly as they came, unless `evenly`. */
+export function spreadOver(workload: Workload, spanMs: number, evenly = spanOf(workload) === 0): Workload {
+  const { times } = workload
+  const first = times[0] ?? 0
+  const scale = spanMs / (evenly ? Math.max(1, times.length - 1) : spanOf(workload))
+  return { ...workload, times: times.map((time, at) => DEFAULT_START + (evenly ? at : time - first) * scale) }
 }
 
 export function distinctBytes({ objects, sizes }: Workload): number {
@@ -89,5 +66,10 @@ export function edgeChooser(
     const listed = edges.findIndex(({ name }) => name === colo)
     return listed >= 0 ? listed : hashName(colo) % edges.length
   })
-  return (reader) => byColo[reader] ?? reader % edges.length
+  // The remainder is taken in halves, since that of a number over 31 bits is done in floating point.
+  const { length } = edges
+  return (reader) =>
+    reader < byColo.length
+      ? (byColo[reader] as number)
+      : (((reader >>> 1) % length) * 2 + (reader & 1)) % length
 }
