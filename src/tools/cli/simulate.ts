@@ -211,7 +211,12 @@ export async function run(args: string[]): Promise<void> {
     const shards = variants.map(
       ({ patch }) => simulatedSettings(settings, patch).shield.capacity / topology.shards,
     )
-    const played = withinBudget(workload, THOROUGH, [scenario.edgeCapacity, ...shards], every)
+    const played = withinBudget(
+      workload,
+      THOROUGH,
+      { settings: checked, capacities: [scenario.edgeCapacity, ...shards] },
+      every,
+    )
     const results = await compare(played, { settings, scenario, variants, ...pricing }, (share) =>
       progress.update(`Simulating ${variants.length} rows`, share),
     )

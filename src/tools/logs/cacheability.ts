@@ -1,4 +1,5 @@
 import { type HeaderList, readerOf } from '../../core/http/headers.ts'
+import { type Identity, identityOf } from '../../core/http/sharing.ts'
 import { toCopy } from '../../core/http/storability.ts'
 import { bypassOf, type Policy } from '../../core/settings/rules.ts'
 import type { Caching } from './record.ts'
@@ -17,13 +18,20 @@ const UNKNOWN_MS = 2 ** 50
 const REMEMBERED = 4096
 
 /** Asks the product's own rules, of a reply with only the headers that were logged. */
-function lifetimeOf(policy: Policy, cacheControl: string, setsCookie: boolean, hasCookie: boolean): Verdict {
+function lifetimeOf(policy: Policy, cacheControl: string, setsCookie: boolean, identity: Identity): Verdict {
   const headers: HeaderList = [['cache-control', cacheControl]]
   if (setsCookie) headers.push(['set-cookie', 'a=b'])
-  const requestHeaders: HeaderList = hasCookie ? [['cookie', 'a=b']] : []
   const copy = toCopy(
     { status: 200, statusText: '', headers, size: 1 },
-    { url: '', key: '', requestHeaders, bodyId: '', seq: 0, sentAt: 0, receivedAt: 0 },
+    {
+      url: '',
+      key: '',
+      requester: { ...readerOf([]), identity },
+      bodyId: '',
+      seq: 0,
+      sentAt: 0,
+      receivedAt: 0,
+    },
     { ...policy, defaultTtl: policy.defaultTtl ?? UNKNOWN_MS },
   )
   if (typeof copy === 'string' || copy.lifetime === 0) return 'headers'
@@ -41,7 +49,7 @@ export class Cacheability {
   constructor(policy: Policy) {
     this.#policy = policy
     this.#bypasses = bypassOf(policy, readerOf([])) !== undefined
-    const lifetime = lifetimeOf(policy, '', false, false)
+    const lifetime = lifetimeOf(policy, '', false, 'anonymous')
     this.#plain = this.#bypasses || typeof lifetime === 'string' ? 'rule' : lifetime
   }
 
@@ -51,15 +59,17 @@ export class Cacheability {
     if (cookie !== '' && bypassOf(this.#policy, readerOf([['cookie', cookie]]))) return 'rule'
     if (NEVER_STORED.test(status)) return 'cache status'
     // Without the reply's Cache-Control, there is no telling what a cookie would change.
-    const verdict = this.#byHeaders(cacheControl, setsCookie, cookie !== '' && cacheControl !== '')
+    const identity =
+      cookie === '' || cacheControl === '' ? 'anonymous' : identityOf([['cookie', cookie]], this.#policy)
+    const verdict = this.#byHeaders(cacheControl, setsCookie, identity)
     return Number.isNaN(verdict) && NOT_ELIGIBLE.test(status) ? 'cache status' : verdict
   }
 
-  #byHeaders(cacheControl: string, setsCookie: boolean, hasCookie: boolean): Verdict {
-    const key = `${Number(setsCookie)}${Number(hasCookie)}${cacheControl}`
+  #byHeaders(cacheControl: string, setsCookie: boolean, identity: Identity): Verdict {
+    const key = `${Number(setsCookie)}${identity} ${cacheControl}`
     const known = this.#verdicts.get(key)
     if (known !== undefined) return known
-    const verdict = lifetimeOf(this.#policy, cacheControl, setsCookie, hasCookie)
+    const verdict = lifetimeOf(this.#policy, cacheControl, setsCookie, identity)
     if (this.#verdicts.size === REMEMBERED) this.#verdicts.clear()
     this.#verdicts.set(key, verdict)
     return verdict

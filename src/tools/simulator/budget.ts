@@ -1,4 +1,5 @@
 import { getHeapStatistics } from 'node:v8'
+import type { Settings } from '../../core/settings/settings.ts'
 import { formatSize, MiB } from '../../core/util/units.ts'
 import { percentage, wholeNumber } from '../report/format.ts'
 import type { Outcome } from './outcome.ts'
@@ -7,7 +8,7 @@ import type { Workload } from './workload.ts'
 
 /** How much of a workload is played. */
 export interface Budget {
-  /** Up to this many cacheable requests, all are played. */
+  /** Up to this many cacheable requests, each slice counting as one, all are played. */
   whole: number
   /** Past that, groups are so large that about this many requests and objects are left. */
   requests: number
@@ -39,11 +40,11 @@ function heapLimit(): number {
 export function withinBudget(
   workload: Workload,
   budget: Budget,
-  capacities: number[],
+  { settings, capacities }: { settings: Settings; capacities: number[] },
   every?: number,
   heapBytes = heapLimit(),
 ): Workload {
-  const { requests, objects } = extentOf(workload)
+  const { requests, objects } = extentOf(workload, settings)
   const fitting = Math.max(1000, Math.floor((heapBytes - HEAP_BYTES) / HEAP_BYTES_PER_OBJECT))
   const forTime =
     requests <= budget.whole ? 1 : Math.max(requests / budget.requests, objects / budget.objects)
@@ -52,12 +53,12 @@ export function withinBudget(
   const chosen = every ?? Math.ceil(Math.max(forTime, forHeap))
   const smallestCache = Math.min(...capacities.filter((capacity) => capacity > 0))
   const result = sampled(workload, { every: chosen, requestShare: budget.requestShare, smallestCache })
-  const played = result.sample?.players.length ?? objects
+  const played = extentOf(result, settings).objects
   if (played <= fitting) return result
   const needed = HEAP_BYTES + played * HEAP_BYTES_PER_OBJECT
   const fewer = chosen < forHeap ? `Give --sample ${forHeap}` : 'Give larger caches or a shorter log'
   throw new Error(
-    `simulating ${wholeNumber(played)} URLs needs about ${formatSize(needed)} of heap, and Node allows ` +
+    `simulating ${wholeNumber(played)} URLs or slices needs about ${formatSize(needed)} of heap, and Node allows ` +
       `${formatSize(heapBytes)}. ${fewer}, or set NODE_OPTIONS=--max-old-space-size=${Math.ceil(needed / MiB)}`,
   )
 }

@@ -68,16 +68,18 @@ export class Edge implements Front {
   /** The first slice sets the latency. The request is a miss if the origin sends any part. */
   async #inSlices(whole: Item, page: number): Promise<Answer> {
     const { origin, settings } = this.#world
-    const slices = origin.slicesOf(whole, settings.http.sliceSize, ALLOWANCES[settings.plan].slices)
+    const throughEdge = ALLOWANCES[settings.plan].slices * settings.http.sliceSize
     let first: Answer | undefined
-    let rest = whole.size
+    let sent = 0
     let missed = false
-    for (const slice of slices) {
-      const answer = await answerOf(this.#world, this.#lookUp(slice, page))
+    for (const slice of origin.slicesOf(whole)) {
+      const served = sent < throughEdge ? this.#lookUp(slice, page) : this.#fromShields(slice, page)
+      const answer = await answerOf(this.#world, served)
       first ??= answer
       missed ||= answer.source === 'origin'
-      rest -= slice.size
+      sent += bytesOf(slice) / whole.weight
     }
+    const rest = Math.round(whole.size - sent)
     if (rest > 0) origin.send(rest, whole.weight)
     const { source, at } = first as Answer
     return { source: missed || rest > 0 ? 'origin' : source, at }
@@ -107,6 +109,13 @@ export class Edge implements Front {
   }
 
   async #fetch(item: Item, page: number, held: Copy | undefined): Promise<Served> {
+    const served = await this.#fromShields(item, page, held)
+    this.#flights.delete(item.id)
+    this.#keep(served.copy)
+    return served
+  }
+
+  async #fromShields(item: Item, page: number, held?: Copy): Promise<Served> {
     const { settings, tally } = this.#world
     const { name, node } = this.#site
     let reply = await this.#ask(entryNode(settings, node, String(page), hashName(name)), 'home', item, held)
@@ -115,8 +124,7 @@ export class Edge implements Front {
       tally.counts.redirects += item.weight
       reply = await this.#ask(reply.redirect, 'redirected', item, held)
     }
-    this.#flights.delete(item.id)
-    this.#keep(reply.copy)
+    tally.counts.linkBytes += bytesOf(item)
     return wasRedirected && reply.source === 'shield' ? { ...reply, source: 'neighbour' } : reply
   }
 
@@ -127,7 +135,6 @@ export class Edge implements Front {
   }
 
   #keep(copy: Copy): void {
-    this.#world.tally.counts.linkBytes += bytesOf(copy.item)
     this.#cache.put(copy)
     this.#remember(copy)
   }
@@ -192,6 +199,7 @@ export class Edge implements Front {
       if (!copy) return
       clock.callAt(clock.now + this.#toHome / 2, () => {
         this.#keep(copy)
+        tally.counts.linkBytes += bytesOf(copy.item)
         tally.counts.offersPulled += copy.item.weight
       })
     })

@@ -1,6 +1,7 @@
 import { sliceKeyOf } from '../../core/http/key.ts'
 import { hash53, rehash } from '../../core/util/hash.ts'
 import type { Scenario } from './scenario.ts'
+import { slicingOf } from './slices.ts'
 import type { Source, Tally } from './tally.ts'
 import type { Workload } from './workload.ts'
 
@@ -15,7 +16,6 @@ export interface Item {
   lifetime: number
   /** How many like it it stands for: 1 unless the run is sampled. */
   weight: number
-  /** Slices live with their object. */
   shard: number
 }
 
@@ -48,6 +48,8 @@ export class Origin {
   readonly #shardOf: (id: number) => number
   readonly #objects = new Map<number, Item>()
   readonly #slices = new Map<number, Item[]>()
+  /** Slices that the first download has yet to bring. They cost bytes, but no request of their own. */
+  readonly #toStream = new Set<number>()
   readonly #byId = new Map<number, Item>()
 
   constructor(workload: Workload, scenario: Scenario, tally: Tally, shardOf: (id: number) => number) {
@@ -75,18 +77,25 @@ export class Origin {
     return item
   }
 
-  /** The first `limit` slices of a large object. */
-  slicesOf(whole: Item, sliceSize: number, limit: number): Item[] {
+  /** The slices of a large object that a request may take from the caches. */
+  slicesOf(whole: Item): Item[] {
     const known = this.#slices.get(whole.id)
     if (known) return known
+    const { settings } = this.#scenario
+    const { sliceSize } = settings.http
+    const { count, run } = slicingOf(whole.size, whole.weight, settings, this.#workload.sample)
     const slices: Item[] = []
-    for (let start = 0; start < whole.size && slices.length < limit; start += sliceSize) {
-      const id = hash53(sliceKeyOf(String(whole.id), start, sliceSize))
-      const slice = { ...whole, id, size: Math.min(sliceSize, whole.size - start) }
+    for (let first = 0; first < count; first += run) {
+      const members = Math.min(run, count - first)
+      const id = hash53(sliceKeyOf(String(whole.id), first * sliceSize, sliceSize))
+      const size = Math.min(sliceSize, (whole.size - first * sliceSize) / members)
+      const slice = { ...whole, id, size, weight: whole.weight * members, shard: this.#shardOf(id) }
       slices.push(slice)
       this.#byId.set(id, slice)
+      this.#toStream.add(id)
     }
     this.#slices.set(whole.id, slices)
+    this.#tally.counts.originFetches += whole.weight
     return slices
   }
 
@@ -111,6 +120,7 @@ export class Origin {
     const version =
       changeEvery === undefined ? 0 : Math.floor(now / changeEvery + rehash(item.id, 1) / 2 ** 32)
     this.send(held?.version === version ? 0 : item.size, item.weight)
+    if (this.#toStream.delete(item.id)) this.#tally.counts.originFetches -= item.weight
     return { item, version, bornAt: now, expiresAt: now + item.lifetime }
   }
 

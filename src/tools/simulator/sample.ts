@@ -1,6 +1,8 @@
+import type { Settings } from '../../core/settings/settings.ts'
 import { requestCounts } from '../../core/sizing/trace.ts'
 import { mix32 } from '../../core/util/random.ts'
 import { UNCACHEABLE } from '../logs/catalogue.ts'
+import { slicingOf } from './slices.ts'
 import type { Sample, Workload } from './workload.ts'
 
 /** A sort key has an object's class, its size and its number, from the top bits down. */
@@ -38,14 +40,16 @@ function sortedKeys({ sizes, lifetimes }: Workload, counts: Uint32Array): Float6
   return keys.subarray(0, length).sort()
 }
 
-/** The cacheable requests and objects, which set how long a run takes and how much memory. */
-export function extentOf(workload: Workload): { requests: number; objects: number } {
+/** The lookups and the stored pieces that are played, which set how long a run takes and how much memory. */
+export function extentOf(workload: Workload, settings: Settings): { requests: number; objects: number } {
   const { objects: requests, sizes, lifetimes, sample } = workload
   const extent = { requests: 0, objects: 0 }
   for (const [object, count] of requestCounts({ requests, sizes }).entries()) {
     if (count === 0 || lifetimes?.[object] === UNCACHEABLE || sample?.members[object] === 0) continue
-    extent.requests += count
-    extent.objects++
+    const slicing = slicingOf(sizes[object] as number, sample?.members[object] ?? 1, settings, sample)
+    const pieces = Math.ceil(slicing.count / slicing.run)
+    extent.requests += count * pieces
+    extent.objects += pieces
   }
   return extent
 }
@@ -85,6 +89,6 @@ export function sampled(workload: Workload, { every, requestShare, smallestCache
     requestWeights[player] = requests / (counts[player] as number)
     players.push(player)
   }
-  const sample: Sample = { every, members, requestWeights, players: Uint32Array.from(players) }
+  const sample: Sample = { every, mostBytes, members, requestWeights, players: Uint32Array.from(players) }
   return { ...workload, sizes, sample }
 }

@@ -6,7 +6,7 @@ import type { LoggedWorkload } from './read-workload.ts'
 const OBJECTIONS = {
   rule: 'by your rules',
   'cache status': 'by the cache status in the log',
-  headers: 'by the logged Cache-Control or Set-Cookie',
+  headers: 'by the logged Cache-Control or cookies',
 }
 const ONE_PROXY = { share: 0.5, requests: 100 }
 

@@ -22,6 +22,8 @@ export interface Workload {
 export interface Sample {
   /** The size of a full group. */
   every: number
+  /** The most bytes in a group. */
+  mostBytes: number
   /** For each object, the size of the group that it plays; 0 if another plays it. */
   members: Uint32Array
   /** For each object, how many of its group's requests one of its own stands for. */

@@ -91,6 +91,7 @@ describe('what can be cached', () => {
     { CacheCacheStatus: 'dynamic' },
     { sent_http_cache_control: 'private, max-age=600' },
     { resp_headers: { 'Cache-Control': ['max-age=0'] } },
+    { cache_control: 'must-revalidate', http_cookie: 'session=1' },
     { resp_headers: { 'Set-Cookie': ['id=1'] } },
   ])('lines with %j never hit', async (fields) => {
     const log = four(fields)

@@ -10,13 +10,14 @@ import { distinctBytes } from '../../../src/tools/simulator/workload.ts'
 const workload = synthesise({ ...DEFAULT_RECIPE, shape: 'zipf', requests: 12_000, objects: 8000, rate: 20 })
 const settings = simulatedSettings({ 'shield.capacity': '8MB', 'edge.memory': '0' })
 const scenario = { settings, edges: edgesOf(settings.topology), edgeCapacity: 2e6, links: DEFAULT_LINKS }
-const sample = withinBudget(workload, THOROUGH, [2e6], 4)
+const roomy = { settings, capacities: [1e9] }
+const sample = withinBudget(workload, THOROUGH, { settings, capacities: [2e6] }, 4)
 
 test('a sample stands for all the requests, objects and bytes', () => {
   const { members, requestWeights, players } = sample.sample
   const sum = (values, term) => values.reduce((total, object) => total + term(object), 0)
-  expect(players.length).toBeLessThan(extentOf(workload).objects / 3)
-  expect(sum(players, (object) => members[object])).toBe(extentOf(workload).objects)
+  expect(players.length).toBeLessThan(extentOf(workload, settings).objects / 3)
+  expect(sum(players, (object) => members[object])).toBe(extentOf(workload, settings).objects)
   expect(sum(workload.objects, (object) => requestWeights[object])).toBeCloseTo(12_000, 1)
   const bytes = sum(players, (object) => members[object] * sample.sizes[object])
   expect(bytes / distinctBytes(workload)).toBeCloseTo(1, 3)
@@ -47,9 +48,25 @@ test('threads give the outcomes of a plain run in the order asked, and pass an e
 })
 
 test('a small heap gets a sample, and a choice that cannot fit is refused with the remedy', () => {
-  expect(withinBudget(workload, THOROUGH, [1e9]).sample).toBeUndefined()
-  expect(withinBudget(workload, THOROUGH, [1e9], undefined, 52e6).sample.players.length).toBeLessThan(1000)
-  expect(() => withinBudget(workload, THOROUGH, [1e9], 1, 52e6)).toThrow(
+  expect(withinBudget(workload, THOROUGH, roomy).sample).toBeUndefined()
+  expect(withinBudget(workload, THOROUGH, roomy, undefined, 52e6).sample.players.length).toBeLessThan(1000)
+  expect(() => withinBudget(workload, THOROUGH, roomy, 1, 52e6)).toThrow(
     /Give --sample \d+, or set NODE_OPTIONS/,
   )
+})
+
+test('the slices of large objects are sampled too', async () => {
+  const films = synthesise({
+    ...DEFAULT_RECIPE,
+    shape: 'zipf',
+    requests: 12,
+    objects: 4,
+    rate: 0.01,
+    size: 7e7,
+  })
+  const few = withinBudget(films, THOROUGH, roomy, 16)
+  expect(extentOf(few, settings).requests).toBe(12 * 5)
+  const large = { ...scenario, settings: simulatedSettings(), edgeCapacity: 1e9 }
+  const { hitRate, originFetches, originBytes } = await simulate(films, large)
+  expect(await simulate(few, large)).toMatchObject({ hitRate, originFetches, originBytes })
 })

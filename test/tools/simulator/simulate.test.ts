@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest'
+import { ALLOWANCES } from '../../../src/core/settings/allowances.ts'
 import type { Table } from '../../../src/core/settings/overrides.ts'
 import { LOOKUPS } from '../../../src/core/settings/schema.ts'
 import { Clock } from '../../../src/tools/simulator/clock.ts'
@@ -143,13 +144,16 @@ describe('a scripted run', () => {
     }
     expect(await run(workload)).toMatchObject({
       sources: { origin: 1, edge: 1 },
-      originFetches: 20,
+      originFetches: 1,
       originBytes: 20 * 2 ** 20,
     })
-    expect(await run(workload, { plan: 'free' })).toMatchObject({
+    const { slices, shieldSlices } = ALLOWANCES.free
+    const cached = (slices + shieldSlices) * 1024
+    expect(await run(workload, { plan: 'free', 'http.sliceSize': '1KiB' })).toMatchObject({
       hitRate: 0,
-      originBytes: (4 + 3 * 16) * 2 ** 20,
+      originBytes: cached + 3 * (20 * 2 ** 20 - cached),
     })
+    expect((await run(workload, { plan: 'free' })).linkBytes).toBeGreaterThan((await run(workload)).linkBytes)
   })
 
   it('bills each shard, and spreads the objects over them', async () => {

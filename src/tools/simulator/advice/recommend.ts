@@ -150,7 +150,13 @@ export async function recommend(
   const { settings: given, conditions, every } = question
   const current = simulatedSettings(given)
   const capacities = [conditions.edgeCapacity, simulatedSettings().shield.capacity]
-  const trials = new Trials(shareable(withinBudget(whole, QUICK, capacities, every)), question, onProgress)
+  const trials = new Trials(
+    shareable(
+      withinBudget(whole, QUICK, { settings: simulatedSettings(given, { plan: 'paid' }), capacities }, every),
+    ),
+    question,
+    onProgress,
+  )
 
   const meanRate = whole.times.length / Math.max(1, spanOf(whole) / 1000)
   const peakRate = spanOf(whole) < MINUTE_MS ? meanRate : busiest(whole, MINUTE_MS) / 60
@@ -166,7 +172,7 @@ export async function recommend(
     )
   }
 
-  // The Free plan caches only the first slices of a large object, so with those both plans are tried.
+  // The Free plan allows a request fewer slices of a large object, so with those both plans are tried.
   const mayBeFree = trials.fitsFree({ workerRequests: whole.times.length })
   const hasLarge = whole.sizes.some((size) => size > current.http.maxObjectSize)
   const onFree = (choice: Choice): Choice => ({ ...choice, plan: 'free' })
