@@ -41,7 +41,7 @@ export const shoal = {
     const { parts, edgeTier, exchange } = edge
     const { view, links } = parts
     if (!isAdmin(request.url, view.settings.admin.prefix)) {
-      if (!request.headers.has('authorization')) return edge.handle(request, context)
+      if (!request.headers.has('authorization')) return Promise.resolve(edge.handle(request, context))
       return withoutToken(request, env.SHOAL_ADMIN_TOKEN).then((safe) => edge.handle(safe, context))
     }
     const { colo } = dataCentreOf(request)

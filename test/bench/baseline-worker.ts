@@ -7,6 +7,17 @@ const fresh = () =>
     headers: { 'content-type': 'application/octet-stream', 'cache-control': 'max-age=3600' },
   })
 
+/** What Shoal sends with a hit on the benchmark's object. */
+const LIKE_A_HIT = {
+  headers: new Headers({
+    'content-type': 'application/octet-stream',
+    'cache-control': 'max-age=3600',
+    date: 'Sun, 20 Dec 2026 00:00:00 GMT',
+    age: '1',
+    'cache-status': 'shoal-edge-AMS; hit; ttl=3598; detail=memory',
+  }),
+}
+
 let opened
 
 async function bareCache(request) {
@@ -17,6 +28,11 @@ async function bareCache(request) {
 }
 
 const app = new Hono().get('*', cache({ cacheName: 'hono' }), fresh)
-const KINDS = { constant: fresh, cache: bareCache, hono: app.fetch }
+const KINDS = {
+  constant: fresh,
+  same: () => new Response(BODY, LIKE_A_HIT),
+  cache: bareCache,
+  hono: app.fetch,
+}
 
 export default { fetch: (request, env, context) => KINDS[env.KIND](request, env, context) }

@@ -1,4 +1,5 @@
 import { table } from '../../src/tools/cli/terminal.ts'
+import { send } from '../support/client.ts'
 import { cacheable, startOrigin } from '../support/origin.ts'
 import { startSite } from '../support/site.ts'
 import { startBaselines, startProxy } from './peers.ts'
@@ -17,6 +18,7 @@ export async function hits(defer) {
   const cache = defer(await startSite({ edge: { memory: 0 } }, { origin, edges }))
   const urls = {
     'constant Worker': baselines.constant,
+    'the same headers': baselines.same,
     'Shoal, memory': memory.fleet.edges[0].directUrl,
     'bare Cache API': baselines.cache,
     'Shoal, Cache API': cache.fleet.edges[0].directUrl,
@@ -24,11 +26,19 @@ export async function hits(defer) {
     Varnish: defer(await startProxy('varnishd', origin.url))?.url,
     nginx: defer(await startProxy('nginx', origin.url))?.url,
   }
+  await send(urls['Shoal, memory'] + path)
+  const [own, theirs] = await Promise.all(
+    ['Shoal, memory', 'the same headers'].map(async (name) =>
+      Object.keys((await send(urls[name] + path)).headers).sort(),
+    ),
+  )
+  if (own.join() !== theirs.join()) throw new Error(`Shoal sends ${own}, and its baseline ${theirs}`)
   const names = Object.keys(urls).filter((name) => urls[name])
   const run = await interleaved(Object.fromEntries(names.map((name) => [name, { url: urls[name] + path }])))
   const rows = names.map((name) => [name, run.rate(name), run.ratio(name, 'constant Worker').toFixed(2)])
   console.log(table(['', 'requests/s', 'of constant'], rows))
-  verdict('Memory hit / constant Worker', run.ratio('Shoal, memory', 'constant Worker'), 'at least', 0.6)
+  verdict('Memory hit / constant Worker', run.ratio('Shoal, memory', 'constant Worker'), 'at least', 0.8)
+  verdict('Memory hit / the same headers', run.ratio('Shoal, memory', 'the same headers'), 'at least', 0.9)
   verdict("Memory hit / Hono's middleware", run.ratio('Shoal, memory', "Hono's middleware"), 'at least', 2)
   verdict('Cache API hit / bare Cache API', run.ratio('Shoal, Cache API', 'bare Cache API'), 'at least', 0.75)
   const calls = (100 * (await cache.metered('call *'))) / run.requests['Shoal, Cache API']

@@ -1,7 +1,16 @@
 import { afterEach, expect, test } from 'vitest'
 import { mapConcurrently } from '../../src/core/util/async.ts'
 import { range } from '../support/dice.ts'
-import { administer, configure, edgesAt, eventually, heal, holdersOf, MAX_LAG } from '../support/fleet.ts'
+import {
+  administer,
+  configure,
+  edgesAt,
+  eventually,
+  heal,
+  holdersOf,
+  MAX_LAG,
+  spread,
+} from '../support/fleet.ts'
 import { useSite } from '../support/site.ts'
 import { page, warmPage } from './pages.ts'
 
@@ -11,9 +20,10 @@ const SHIELDS_DOWN = { objects: 'shield/*', mode: 'fail' }
 afterEach(() => heal(site))
 
 /** A write's reply does not wait for the log, but the writer's next read of the URL does. */
-async function write(path, method = 'POST', colo = 'AMS') {
+async function write(path, method = 'POST', colo = 'AMS', isPushed = true) {
   await site.get(path, { method, colo })
   await site.get(path, { colo, headers: { 'cache-control': 'only-if-cached' } })
+  if (isPushed) await spread(site)
   await site.controls.advance(MAX_LAG)
 }
 
@@ -58,15 +68,17 @@ test('a write outlives a first fill that began before it', async () => {
 test('a write reaches all while the shields are down', async () => {
   const written = await warmPage(site)
   await site.controls.inject(SHIELDS_DOWN)
-  await write(written.path)
+  await write(written.path, 'POST', 'AMS', false)
   await heal(site)
+  await spread(site)
+  await site.controls.advance(MAX_LAG)
   expect(await written.everywhere()).toEqual(['v2'])
 })
 
 test('a write made while nothing could be reached takes effect afterwards', async () => {
   const written = await warmPage(site)
   await site.controls.inject({ objects: '*', mode: 'fail' })
-  await write(written.path)
+  await write(written.path, 'POST', 'AMS', false)
   await heal(site)
   await eventually(() => site.controls.advance(MAX_LAG).then(() => written.everywhere()), 500).toEqual(['v2'])
 })

@@ -79,11 +79,17 @@ test('redirect: the edge is sent to the holder, and a page keeps its assets with
   const path = site.origin.serve(cacheable('shared'))
   await fetchFor(0, 'AMS', path)
   const betweenShields = await site.metered('call shield/* fetch', 'node_*')
+  // An edge goes straight to the node that it has heard of for a page, so this is its first asset again.
+  await site.controls.advance(60_000)
   const reply = await fetchFor(page, 'WAW', path)
   expect(reply).toMatchObject({ status: 200, text: 'shared' })
   expect(shieldsOf(reply)).toEqual([`${holder} hit`, `${holder === 'weur' ? 'eeur' : 'weur'} miss`])
   expect(await site.metered('call shield/* fetch', 'node_*')).toBe(betweenShields)
   expect(await holdersOf(site, path)).toEqual([holder])
+
+  const next = site.origin.serve(cacheable('next'))
+  await fetchFor(0, 'AMS', next)
+  expect(shieldsOf(await fetchFor(page, 'WAW', next))).toEqual([`${holder} hit`])
 })
 
 test('digest: summaries find a copy without a question, and without a directory', async () => {

@@ -1,4 +1,5 @@
 import { afterEach, describe, expect, test } from 'vitest'
+import { LEASE_MS } from '../../src/core/purge/lease.ts'
 import { EDGE_LOG, FULL_LOG } from '../../src/core/purge/log.ts'
 import { range } from '../support/dice.ts'
 import { administer, edgesAt, eventually, heal, MAX_LAG, purge } from '../support/fleet.ts'
@@ -31,10 +32,12 @@ describe('by default', () => {
     return { changed, spared }
   }
 
-  test('a copy is served, and says so, while the log cannot be reached', async () => {
+  test('a copy is served, and says so, once the log has been out of reach for a lease', async () => {
     const warm = await warmPage(site)
     await site.controls.inject(LOG_DOWN)
     await site.controls.advance(MAX_LAG)
+    expect((await warm.get('WAW')).trail).toEqual(['shoal-edge-WAW; hit; detail=memory'])
+    await site.controls.advance(LEASE_MS + MAX_LAG)
     expect((await warm.get('WAW')).trail).toEqual(['shoal-edge-WAW; hit; detail=purges-unchecked'])
     await heal(site)
     await eventually(async () => (await warm.get('WAW')).cacheStatus).toMatch(/detail=memory$/)
@@ -46,7 +49,7 @@ describe('by default', () => {
       headers: { 'cache-control': 'max-age=60, stale-while-revalidate=600' },
     })
     await site.controls.inject(LOG_DOWN)
-    await site.controls.advance(60_000)
+    await site.controls.advance(LEASE_MS + MAX_LAG)
     expect((await warm.get('WAW')).cacheStatus).toMatch(/ttl=-\d+; detail=purges-unchecked$/)
   })
 
@@ -69,13 +72,13 @@ describe('by default', () => {
     expect(spared.fetches()).toHaveLength(1)
   })
 
-  test('the log stays bounded, and copies older than all of it are revalidated once', async () => {
+  test('the log stays bounded, and still speaks for copies older than all of it', async () => {
     const { changed, spared } = await bury(FULL_LOG.purges)
     await site.controls.crash('purge-log')
     expect((await administer(site, 'GET', 'stats')).purgeLog.purges).toBe(FULL_LOG.purges)
     expect([await changed.everywhere(), await spared.everywhere()]).toEqual([['v2'], ['v1']])
     await spared.everywhere()
-    expect(conditionsOf(spared)).toEqual([undefined, '"1"'])
+    expect(conditionsOf(spared)).toEqual([undefined])
   })
 })
 

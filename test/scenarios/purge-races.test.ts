@@ -6,8 +6,10 @@ import {
   eventually,
   heal,
   holdersOf,
+  MAX_LAG,
   purge,
   shieldsOf,
+  spread,
 } from '../support/fleet.ts'
 import { barrier, cacheable } from '../support/origin.ts'
 import { useSite } from '../support/site.ts'
@@ -85,7 +87,11 @@ describe.each([
     await racing.get('AMS')
     const asked = () => site.metered('call shield/weur/0 fetch', 'node_eeur')
     const before = await asked()
-    await site.controls.inject({ objects: 'shield/weur/*', methods: ['fetch', 'exchange'], mode: 'hang' })
+    await site.controls.inject(
+      { objects: 'shield/weur/*', methods: ['fetch', 'exchange'], mode: 'hang' },
+      { objects: 'shield/weur/*', methods: ['purged'], mode: 'fail' },
+      { objects: 'purge-log', methods: ['read'], mode: 'fail' },
+    )
     const early = racing.get('WAW')
     await eventually(asked).toBe(before + 1)
     await overtake(racing)
@@ -93,6 +99,9 @@ describe.each([
     expect(shieldsOf(await early)).toEqual(['weur hit', 'eeur miss'])
     await site.controls.inject({ objects: 'shield/weur/*', methods: ['exchange'], mode: 'fail' })
     expect((await racing.get('WAW')).text).toBe('v2')
+    await heal(site)
+    await spread(site)
+    await site.controls.advance(MAX_LAG)
     expect(await racing.everywhere()).toEqual(['v2'])
     await configure(site, { 'cooperation.viaRoot': true })
   })

@@ -35,6 +35,7 @@ async function makePopular(path) {
 beforeEach(() => site.controls.advance(86_400_000))
 
 test('the cron trigger makes a popular object a hit in a node, and then at an edge, that never asked', async () => {
+  await configure(site, { 'push.shared': 'off' })
   const path = await makePopular(site.origin.serve(cacheable('popular')))
   const lonely = site.origin.serve(cacheable('lonely'))
   await site.get(lonely, { colo: 'AMS' })
@@ -47,7 +48,8 @@ test('the cron trigger makes a popular object a hit in a node, and then at an ed
   expect([first.text, shieldsOf(first)]).toEqual(['popular', ['apac-ne hit']])
 
   await site.get('/anything', { colo: 'SIN', headers: { 'cache-control': 'no-store' } })
-  await eventually(() => site.metered('cache put', 'edge_SIN')).toBe(1)
+  // The copy, and the data centre's view of the purge log.
+  await eventually(() => site.metered('cache put', 'edge_SIN')).toBeGreaterThanOrEqual(2)
   expect((await site.get(path, { colo: 'SIN' })).trail).toEqual(['shoal-edge-SIN; hit; detail=memory'])
   expect(site.origin.count(path)).toBe(1)
   const { push } = await administer(site, 'GET', 'stats')

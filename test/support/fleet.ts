@@ -1,4 +1,6 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { expect } from 'vitest'
+import { LONE_CHECKPOINT_MS } from '../../src/core/settings/pacing.ts'
 import { WORLDWIDE_NODES } from '../../src/core/settings/topology.ts'
 import { defaultSites } from '../../src/tools/fleet/sites.ts'
 
@@ -43,9 +45,16 @@ export async function heal(site) {
   await site.controls.advance(LONGEST_BREAKER_PAUSE)
 }
 
-/** Returns once no object has an alarm set, and so all have written their checkpoints. */
-export function idle(site) {
-  return eventually(() => site.metered('pending alarm *'), 200).toBe(0)
+/** Returns once every shield that holds a lease has been sent the whole purge log. */
+export function spread(site) {
+  return eventually(async () => (await administer(site, 'GET', 'stats')).purgeLog.behind, 100).toBe(0)
+}
+
+/** Returns once no object has a checkpoint to write, from an alarm or from the timer of a lone change. */
+export async function idle(site) {
+  await eventually(() => site.metered('pending alarm *'), 200).toBe(0)
+  await sleep(1.2 * LONE_CHECKPOINT_MS)
+  await eventually(() => site.metered('pending alarm *'), 200).toBe(0)
 }
 
 /** What each node's shield knows of a path, by node. */

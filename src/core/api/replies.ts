@@ -14,11 +14,22 @@ export interface PurgeOrder {
   soft: boolean
 }
 
+/** A shield whose edges may take this much longer than `purge.maxLag` to hear of a change. */
+export interface Lagging {
+  shield: string
+  ms: number
+  reason: 'unreachable' | 'quota'
+}
+
 export interface Purged {
   purged: PurgeOrder
   seq: number
   /** After this long, no data centre serves the old objects as fresh. */
   maxLagMs: number
+  /** Why that is more than `purge.maxLag`, if it is. */
+  lagging?: Lagging[]
+  /** The longest `purgeLag` that a rule gives to some URLs. */
+  ruleLagMs?: number
 }
 
 export interface WarmedUrl {
@@ -54,6 +65,8 @@ export interface SettingsReply {
   problem?: string
   /** Protections that the overrides drop, and overrides that are ignored. */
   warnings: string[]
+  /** From a change: as for a purge. */
+  maxLagMs?: number
 }
 
 export interface Whereabouts {

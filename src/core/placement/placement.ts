@@ -15,6 +15,11 @@ export interface Limits {
 }
 
 /** Requests for an object that the receiver has not seen: the paper's MetaInfo. */
+/** Whose demand a request to a shield is, by its role. */
+export const COUNTED_AS = { home: 'reader', parent: 'child', peer: 'peer', redirected: 'peer' } as const
+/** The largest body that an edge's memory tier takes. */
+export const LARGEST_IN_MEMORY = 2 ** 20
+
 export interface Demand {
   /** A slice's number, which decides its shard. */
   part?: number

@@ -55,6 +55,9 @@ export const MAX_PUSHED_BYTES = 4 * MiB
 export const NOMINEES_PER_SHIELD = 256
 export const ORDERS_PER_SHIELD = 128
 
+/** How long before it expires a copy is refreshed, at most. */
+export const REFRESH_LEAD_MS = 2000
+
 const POPULAR_NODES = 2
 const POPULAR_REQUESTS = 4
 /**
@@ -74,6 +77,19 @@ function sumDemand(states: readonly NodeState[]): number {
   return states.reduce((sum, state) => sum + state.demand, 0)
 }
 
+/** The nodes of one cluster that are to hold a shared object. Those that have it count first. */
+export function pickShared(
+  id: number,
+  members: string[],
+  has: (node: string) => boolean,
+  strength: string,
+): string[] {
+  const wanted = strength === 'one' ? 1 : Math.ceil(members.length / (strength === 'half' ? 2 : 1))
+  // The paper picks at random. A hash does as well, and makes a repeated round pick the same nodes.
+  const order = (node: string): number => (has(node) ? -1 : rehash(id, hashName(node)))
+  return members.toSorted((a, b) => order(a) - order(b)).slice(0, wanted)
+}
+
 /** Tewari et al., figure 8: once two subtrees have fetched an object, it goes to their siblings. */
 function sharedTargets(id: number, states: NodeState[], topology: Topology, strength: string): NodeState[] {
   const clusters = clustersOf(topology).map((cluster) => states.filter((state) => state.cluster === cluster))
@@ -81,11 +97,14 @@ function sharedTargets(id: number, states: NodeState[], topology: Topology, stre
   return clusters.flatMap((members) => {
     if (members.filter((state) => state.demand > 0).length >= 2) return members
     if (!acrossClusters) return []
-    const wanted = strength === 'one' ? 1 : Math.ceil(members.length / (strength === 'half' ? 2 : 1))
-    // The paper picks at random. A hash does as well, and makes a repeated round pick the same nodes.
-    const pickOrder = (state: NodeState): number =>
-      state.copy?.fresh ? -1 : rehash(id, hashName(state.name))
-    return members.toSorted((a, b) => pickOrder(a) - pickOrder(b)).slice(0, wanted)
+    const has = (name: string): boolean => members.some((state) => state.name === name && state.copy?.fresh)
+    const picked = pickShared(
+      id,
+      members.map(({ name }) => name),
+      has,
+      strength,
+    )
+    return members.filter(({ name }) => picked.includes(name))
   })
 }
 

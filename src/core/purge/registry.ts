@@ -5,6 +5,11 @@ import { BoundedMap } from '../util/bounded-map.ts'
 import type { Selector } from './selectors.ts'
 
 const URLS_PER_GENERATION = 100_000
+/** Room for more than that, since the false positives of all generations add up. */
+const ROOM = 1.6
+const MAX_GENERATIONS = 24
+/** URLs that outlast this are kept apart, or one of them would keep a generation of brief ones alive. */
+const BRIEF_MS = 86_400_000
 const REMEMBERED_SKIPS = 8192
 
 interface Generation {
@@ -12,6 +17,7 @@ interface Generation {
   urls: number
   /** When the last copy of any URL in it stops being usable. */
   until: number
+  isBrief?: boolean
 }
 
 export type SavedRegistry = Generation[]
@@ -56,7 +62,7 @@ export class Registry {
 
   /** Returns a purge that was skipped while this fetch was under way, and is needed after all. */
   register({ urlId, usableUntil, sentAt }: Registration, now: number): Selector | undefined {
-    const generation = this.#current(now)
+    const generation = this.#current(usableUntil - now < BRIEF_MS, now)
     generation.until = Math.max(generation.until, usableUntil)
     if (!inBloom(generation.bits, urlId)) generation.urls++
     addToBloom(generation.bits, urlId)
@@ -71,12 +77,13 @@ export class Registry {
     return this.#generations
   }
 
-  /** There are two at most. While the older is still needed, the newer fills past its size. */
-  #current(now: number): Generation {
+  /** Only past the most generations does the newest fill beyond its size. */
+  #current(isBrief: boolean, now: number): Generation {
     this.#generations = this.#generations.filter(({ until }) => now < until)
-    const [newest, older] = this.#generations
-    if (newest && (older || newest.urls < URLS_PER_GENERATION)) return newest
-    const started = { bits: emptyBloom(URLS_PER_GENERATION), urls: 0, until: 0 }
+    const newest = this.#generations.find((generation) => (generation.isBrief ?? false) === isBrief)
+    if (newest && (newest.urls < URLS_PER_GENERATION || this.#generations.length >= MAX_GENERATIONS))
+      return newest
+    const started = { bits: emptyBloom(ROOM * URLS_PER_GENERATION), urls: 0, until: 0, isBrief }
     this.#generations.unshift(started)
     return started
   }

@@ -10,6 +10,8 @@ import type { Settings } from './settings.ts'
 import { BINDING_PREFIX } from './values.ts'
 
 export interface Policy extends StoragePolicy, KeyPolicy, SharingPolicy {
+  /** In place of `purge.maxLag`, if it is longer. */
+  purgeLag?: number
   invalidateOnWrite: boolean
   bypass: boolean
   bypassCookies: string[]
@@ -68,6 +70,7 @@ function applyRule(policy: Policy, rule: Rule, disguised: boolean): Policy {
     staleIfError: rule.staleIfError ?? policy.staleIfError,
     sortQuery: rule.sortQuery ?? policy.sortQuery,
     stripSetCookie: rule.stripSetCookie ?? policy.stripSetCookie,
+    purgeLag: rule.purgeLag ?? policy.purgeLag,
     invalidateOnWrite: rule.invalidateOnWrite ?? policy.invalidateOnWrite,
     shareEvenIfPersonal: rule.shareEvenIfPersonal ?? policy.shareEvenIfPersonal,
     unknownCookiesMatter: policy.unknownCookiesMatter && !rule.bypassCookies?.length,

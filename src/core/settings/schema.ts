@@ -48,6 +48,7 @@ const rule = table({
   keyHeaders: v.optional(listOf(headerName)),
   stripSetCookie: v.optional(flag),
   shareEvenIfPersonal: v.optional(flag),
+  purgeLag: v.optional(duration()),
   invalidateOnWrite: v.optional(flag),
 })
 
@@ -72,6 +73,10 @@ export const settingsSchema = table({
   bypass: v.optional(flag, false),
   drained: v.optional(listOf(name), []),
   plan: v.optional(oneOf(['paid', 'free']), 'paid'),
+  quota: v.optional(
+    table({ requests: v.optional(count(1, 1e9), 100_000), rows: v.optional(count(1, 1e9), 100_000) }),
+    {},
+  ),
   lookup: v.optional(oneOf(LOOKUPS), 'hints'),
   placement: v.optional(oneOf(['diffusion', 'lru']), 'diffusion'),
   topology: v.optional(

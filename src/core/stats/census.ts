@@ -22,7 +22,7 @@ export interface Census {
   warnings: string[]
   shields: Reading<ShieldStatus>[]
   directories: Reading<{ tally: Tally }>[]
-  purgeLog: Reading<{ tally: Tally; purges: number; seq: number }>
+  purgeLog: Reading<{ tally: Tally; purges: number; seq: number; behind?: number }>
 }
 
 export function answersIn<Answer>(readings: Reading<Answer>[]): Answer[] {

@@ -1,5 +1,5 @@
 import { BoundedMap } from '../util/bounded-map.ts'
-import { addCounts, type Count, type Counts } from './counters.ts'
+import { addCounts, type Count, type Counter, type Counts } from './counters.ts'
 
 export const BUCKET_MS = 10_000
 const BUCKETS = 180
@@ -53,6 +53,10 @@ export class Ledger {
     for (const [startsAt, counts] of saved.series) this.#series.set(startsAt, counts)
     for (const [colo, series] of saved.coloSeries ?? [])
       this.#coloSeries.set(colo, new BoundedMap(COLO_BUCKETS, series))
+  }
+
+  own(counter: Counter): number {
+    return this.#own[counter] ?? 0
   }
 
   fromEdge(colo: string, counts: Counts): void {

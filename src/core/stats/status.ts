@@ -21,6 +21,8 @@ export interface ShieldStatus {
   /** The share of pushes that it asks for; under 1 when few were used. */
   appetite: number
   top: TopObject[]
+  /** Above 0 while it saves the Free plan's quota. */
+  savingLevel?: number
 }
 
 export interface InspectedCopy

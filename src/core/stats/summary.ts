@@ -57,7 +57,7 @@ export interface Stats {
   linkFailures: number
   lookups: LookupStats
   push: PushStats
-  purgeLog: { purges: number; seq: number } | null
+  purgeLog: { purges: number; seq: number; behind: number } | null
   rowsWritten: number
   rowsRead: number
   durableRequests: number
@@ -97,6 +97,15 @@ function costOf(census: Census, counts: Counts, since: number): Stats['cost'] {
   return { ...monthlyBill(monthlyUsage(counted, spanMs)), spanMs }
 }
 
+function savingWarnings({ shields }: Census): string[] {
+  const level = Math.max(0, ...answersIn(shields).map(({ savingLevel = 0 }) => savingLevel))
+  const what =
+    level === 1
+      ? 'push is off and statistics are incomplete'
+      : 'misses skip the shields and purges take a minute'
+  return level > 0 ? [`The Free plan's daily quota is near, so until midnight UTC ${what}.`] : []
+}
+
 export function summarise(census: Census): Stats {
   const { now, purgeLog } = census
   const { lookup, placement, bypass, topology, cooperation } = census.settings
@@ -111,7 +120,7 @@ export function summarise(census: Census): Stats {
     now,
     complete: unreachable.length === 0,
     unreachable,
-    warnings: census.warnings,
+    warnings: [...census.warnings, ...savingWarnings(census)],
     settings: { lookup, placement, bypass, shards: topology.shards, viaRoot: cooperation.viaRoot },
     totals,
     tiers: tiersOf(counts),
@@ -124,7 +133,10 @@ export function summarise(census: Census): Stats {
     linkFailures: counts.link_failures ?? 0,
     lookups: lookupsOf(counts),
     push: pushesOf(counts),
-    purgeLog: 'value' in purgeLog ? { purges: purgeLog.value.purges, seq: purgeLog.value.seq } : null,
+    purgeLog:
+      'value' in purgeLog
+        ? { purges: purgeLog.value.purges, seq: purgeLog.value.seq, behind: purgeLog.value.behind ?? 0 }
+        : null,
     rowsWritten: counts.rows_written ?? 0,
     rowsRead: counts.rows_read ?? 0,
     durableRequests: counts.durable_requests ?? 0,

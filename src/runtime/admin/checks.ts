@@ -43,15 +43,17 @@ async function checkControl({ env }: Deployment): Promise<string> {
 async function checkPurge(deployment: Deployment): Promise<string> {
   const probe = byAddress(`${deployment.view.settings.admin.prefix}probe`)
   const startedAt = Date.now()
-  const seq = await appendToLog(deployment, [probe], false).catch((error) => {
+  const { seq, lagging } = await appendToLog(deployment, [probe], false).catch((error) => {
     throw new Error(`the purge log did not confirm it: ${messageOf(error)}`)
   })
+  const lost = lagging.filter(({ reason }) => reason === 'unreachable').map(({ shield }) => shield)
   const readings = await readShields(deployment, async (shield, cursor) => {
     const { purges } = await shield.news({ ...cursor, seq: seq - 1 })
     if (!purges.purges.some(({ selector }) => selector === probe)) throw new Error('it cannot read the log')
   })
   const failures = unreachableIn(readings)
   if (failures.length > 0) throw new Error(`logged, but not read back through ${listUnreachable(failures)}`)
+  if (lost.length > 0) throw new Error(`logged, but the log could not push it to ${lost.join(', ')}`)
   return `logged, and read back through every shield, in ${Date.now() - startedAt} ms`
 }
 

@@ -12,6 +12,7 @@ import { changeOverrides, MAX_OVERRIDES_BYTES, readOverrides } from '../control/
 import type { Overrides } from '../rpc/api.ts'
 import type { Deployment } from './deployment.ts'
 import { Problem } from './problem.ts'
+import { maxLagOf } from './purge.ts'
 
 const TIMEOUT_MS = 10_000
 /** Deeper than any setting, and far short of what would overflow the stack in a merge. */
@@ -59,15 +60,19 @@ function askControl<Answer>(asking: Promise<Answer>, consequence: string): Promi
   })
 }
 
-/** Returns what went wrong, if anything did. */
-async function putInForce({ links, view }: Deployment, overrides: Overrides): Promise<string | undefined> {
+async function putInForce(
+  { links, view }: Deployment,
+  overrides: Overrides,
+): Promise<{ failure?: string; maxLagMs?: number }> {
   try {
-    await links.call(links.purgeLog(), TIMEOUT_MS, (log, cursor) => log.announce(cursor, overrides))
+    const spread = await links.call(links.purgeLog(), TIMEOUT_MS, (log, cursor) =>
+      log.announce(cursor, overrides),
+    )
+    view.override(overrides)
+    return { maxLagMs: maxLagOf(view.settings, spread?.lagging) }
   } catch (error) {
-    return `the purge log, which carries settings to the edges, failed (${messageOf(error)})`
+    return { failure: `the purge log, which carries settings to the edges, failed (${messageOf(error)})` }
   }
-  view.override(overrides)
-  return undefined
 }
 
 export async function showSettings(deployment: Deployment): Promise<SettingsReply> {
@@ -75,7 +80,8 @@ export async function showSettings(deployment: Deployment): Promise<SettingsRepl
   const overrides = await askControl(readOverrides(env), 'the run-time settings cannot be read')
   const reply = describe(env.SHOAL, overrides)
   // This edge may only be behind, but it may also be that a change was saved and never announced.
-  const failure = overrides.version > view.overrides.version && (await putInForce(deployment, overrides))
+  const failure =
+    overrides.version > view.overrides.version && (await putInForce(deployment, overrides)).failure
   return failure ? { ...reply, problem: `the overrides may not be in force: ${failure}` } : reply
 }
 
@@ -96,12 +102,12 @@ export async function changeSettings(patch: Table, deployment: Deployment): Prom
   const before = settingsUnder(env.SHOAL, await askControl(readOverrides(env), consequence))
   const change = await askControl(changeOverrides(env, patch), consequence)
   if ('refused' in change) throw new Problem(400, change.refused)
-  const failure = await putInForce(deployment, change.overrides)
+  const { failure, maxLagMs } = await putInForce(deployment, change.overrides)
   if (failure) {
     throw new Problem(503, `the change is saved but not in force: ${failure}; repeating the request mends it`)
   }
   const reply = describe(env.SHOAL, change.overrides)
   const after = settingsUnder(env.SHOAL, change.overrides)
   const dropped = [...droppedProtections(before, after), ...purgesDue(before, after)]
-  return { ...reply, warnings: [...new Set([...reply.warnings, ...dropped])] }
+  return { ...reply, maxLagMs, warnings: [...new Set([...reply.warnings, ...dropped])] }
 }

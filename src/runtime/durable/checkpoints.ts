@@ -8,7 +8,7 @@ const CHECKPOINT_FORMAT = 1
 /** A row may hold 2 MB. */
 const PAGE_BYTES = MiB
 const PAGES_PER_PART = 1000
-const PARTS = { state: 0, registry: 1, journal: 2 } as const
+const PARTS = { state: 0, registry: 1, journal: 2, purges: 3, lease: 4 } as const
 
 export type Part = keyof typeof PARTS
 

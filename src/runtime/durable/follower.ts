@@ -25,12 +25,13 @@ export class Follower {
     const reads = async (): Promise<void> => {
       // A read that was already under way may have missed what the caller knows.
       const wasUnderWay = this.#reading !== undefined
-      if ((await this.#readOnce()) && wasUnderWay && !this.suffices(cursor, maxAge)) await this.#readOnce()
+      if ((await this.refresh()) && wasUnderWay && !this.suffices(cursor, maxAge)) await this.refresh()
     }
     await within(this.#view.settings.shield.timeout * patience, reads())
   }
 
-  #readOnce(): Promise<boolean> {
+  /** Reads the log, or joins the read that is under way. Gives whether that worked. */
+  refresh(): Promise<boolean> {
     const askedAt = Date.now()
     this.#reading ??= this.#read().then((update) => {
       this.#reading = undefined

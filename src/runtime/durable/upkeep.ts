@@ -1,9 +1,8 @@
+import { CHECKPOINT_CHECK_MS, LONE_CHECKPOINT_MS } from '../../core/settings/pacing.ts'
 import type { Count } from '../../core/stats/counters.ts'
 import { ignore } from '../../core/util/async.ts'
 import { earliest } from '../../core/util/time.ts'
 
-/** An idle object loses its memory after ten seconds, so an alarm must come sooner than that. */
-const CHECK_AFTER_MS = 5000
 const QUIET_MS = 2000
 const BUSY_CHECKPOINT_MS = 30_000
 /** A large checkpoint holds up requests, so it is written less often. */
@@ -28,6 +27,9 @@ export class Upkeep {
   readonly #chores: Chores
   #changes: { first: number; last: number; checkAt: number } | undefined
   #pages = 1
+  #checkpointedAt = Number.NEGATIVE_INFINITY
+  /** Set while a lone change waits for its timer, in place of an alarm. */
+  #isLone = false
   #alarmAt: number | undefined
   #timer: { at: number; id: ReturnType<typeof setTimeout> } | undefined
   #awakeSecond = 0
@@ -49,7 +51,11 @@ export class Upkeep {
   /** Memory now holds something that the last checkpoint lacks. */
   changed(): void {
     const now = Date.now()
-    this.#changes ??= { first: now, last: now, checkAt: now + CHECK_AFTER_MS }
+    if (!this.#changes && now - this.#checkpointedAt >= CHECKPOINT_CHECK_MS) {
+      this.#isLone = true
+      setTimeout(() => this.#afterLoneChange(), LONE_CHECKPOINT_MS)
+    }
+    this.#changes ??= { first: now, last: now, checkAt: now + CHECKPOINT_CHECK_MS }
     this.#changes.last = now
     this.schedule()
   }
@@ -62,11 +68,12 @@ export class Upkeep {
       if (this.#timer) clearTimeout(this.#timer.id)
       this.#timer = { at: dueAt, id: setTimeout(() => this.#onTimer(), Math.max(1, dueAt - now)) }
     }
-    const alarmAt = earliest(isNear ? undefined : dueAt, this.#changes?.checkAt)
+    const alarmAt = earliest(isNear ? undefined : dueAt, this.#isLone ? undefined : this.#changes?.checkAt)
     if (alarmAt === undefined || alarmAt >= (this.#alarmAt ?? Number.POSITIVE_INFINITY)) return
     this.#alarmAt = alarmAt
     this.#count('rows_written')
-    this.#storage.setAlarm(alarmAt).catch(ignore)
+    // No reply is to wait until the scheduler has confirmed it.
+    this.#storage.setAlarm(alarmAt, { allowUnconfirmed: true }).catch(ignore)
   }
 
   async alarm(): Promise<void> {
@@ -83,11 +90,26 @@ export class Upkeep {
   #checkpointIfDue(now: number): void {
     const changes = this.#changes
     if (!changes || now < changes.checkAt) return
-    changes.checkAt = now + CHECK_AFTER_MS
+    changes.checkAt = now + CHECKPOINT_CHECK_MS
     this.#chores.secure?.()
     const patience = Math.max(BUSY_CHECKPOINT_MS, this.#pages * BUSY_MS_PER_PAGE)
     if (now - changes.last < QUIET_MS && now - changes.first < patience) return
+    this.#checkpoint(now)
+  }
+
+  #afterLoneChange(): void {
+    const now = Date.now()
+    this.#isLone = false
+    if (this.#changes && now - this.#changes.last >= LONE_CHECKPOINT_MS / 2) {
+      this.#chores.secure?.()
+      this.#checkpoint(now)
+    }
+    this.schedule()
+  }
+
+  #checkpoint(now: number): void {
     this.#changes = undefined
+    this.#checkpointedAt = now
     this.#pages = this.#chores.checkpoint()
   }
 

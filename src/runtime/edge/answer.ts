@@ -1,4 +1,5 @@
 import type { Hop } from '../../core/http/cache-status.ts'
+import type { Copy } from '../../core/http/copy.ts'
 import type { HeaderList } from '../../core/http/headers.ts'
 import type { Source } from '../../core/stats/counters.ts'
 import { toBytes } from '../../core/util/bytes.ts'
@@ -11,6 +12,8 @@ export interface Answer extends Fitted {
   trail: Hop[]
   /** Headers that are this reply's alone. */
   more?: HeaderList
+  /** The stored reply that it was made from. */
+  copy?: Copy
 }
 
 const REASONS = {

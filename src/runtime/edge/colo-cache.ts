@@ -7,7 +7,7 @@ import { ignore } from '../../core/util/async.ts'
 import { asciiJson } from '../../core/util/bytes.ts'
 import type { Found } from '../tier/ports.ts'
 
-const CACHE_NAME = 'shoal'
+export const CACHE_NAME = 'shoal'
 const HEAD_HEADER = 'shoal-copy'
 /** Past its lifetime a copy can still be revalidated, or be taken by a client that accepts stale ones. */
 const KEPT_STALE_MS = 86_400_000

@@ -1,4 +1,5 @@
 import { mayShare } from '../../core/http/sharing.ts'
+import { Entries } from '../../core/lookup/entry.ts'
 import { routeFor } from '../../core/settings/rules.ts'
 import { type Coordinates, homeOf } from '../../core/settings/topology.ts'
 import { mapConcurrently } from '../../core/util/async.ts'
@@ -16,6 +17,7 @@ import {
 } from '../tier/request.ts'
 import { resumable } from '../tier/resume.ts'
 import { Tier } from '../tier/tier.ts'
+import { Exchange } from './exchange.ts'
 import { accessTo, type Parts } from './parts.ts'
 import { EdgeStore } from './store.ts'
 import { fetchFromShields } from './upstream.ts'
@@ -44,14 +46,20 @@ export function dataCentreOf(request: Request): DataCentre {
 /** Brings objects to an edge: for a miss, and when its shield offers them. */
 export class EdgeTier {
   readonly tier: Tier
+  readonly exchange: Exchange
   readonly store: EdgeStore
   readonly #parts: Parts
   readonly #dataCentre: DataCentre
-  readonly #salt = Math.floor(Math.random() * 2 ** 32)
+  readonly #entries = new Entries(Math.floor(Math.random() * 2 ** 32))
 
   constructor(parts: Parts, dataCentre: DataCentre) {
     this.#parts = parts
     this.#dataCentre = dataCentre
+    this.exchange = new Exchange({
+      ...parts,
+      node: () => this.home() ?? parts.view.settings.topology.root,
+      pull: (offers) => this.pull(offers),
+    })
     this.store = new EdgeStore(parts.memory, parts.view.log)
     this.tier = new Tier({
       name: parts.name,
@@ -84,7 +92,7 @@ export class EdgeTier {
   /** Undefined if no shield answers. */
   async fromShields(request: CacheRequest, access: OriginAccess): Promise<Reply | undefined> {
     const { view, links } = this.#parts
-    const reply = await fetchFromShields(links, view.settings, this.home(), this.#salt, request)
+    const reply = await fetchFromShields(links, view.settings, this.home(), this.#entries, request)
     // A shield of release 0.1 does not know the sharing rule, so its word is not taken.
     if (reply?.kind !== 'copy' || mayShare(reply.copy, requesterOf(request)))
       return reply && resumable(reply, request, access)
@@ -97,11 +105,24 @@ export class EdgeTier {
     const route = routeFor(view.settings, request.url)
     if (typeof route === 'string') throw new Error(`a request lost its route: ${route}`)
     const access = accessTo(this.#parts, route)
-    const shielded = via === 'tiers' ? await this.fromShields(request, access) : undefined
+    if (request.checkPending) {
+      // The shield's view is current, and so are those of the peers that it asks.
+      const reply = await this.exchange.fetchAndCheck({ ...request, checkPending: false }, context)
+      return {
+        reply: reply ? resumable(reply, request, access) : { kind: 'unchecked', trail: [] },
+        keep: true,
+      }
+    }
+    const shielded =
+      via === 'tiers' && view.savingLevel < 2 ? await this.fromShields(request, access) : undefined
     if (shielded) return { reply: shielded, keep: true }
     if (request.directives.onlyIfCached) return { reply: { kind: 'absent', trail: [] }, keep: false }
     const sentAt = Date.now()
-    const { reply } = await fetchFromOrigin(access, request, context)
+    const { reply } = await fetchFromOrigin(
+      access,
+      { ...request, seq: Math.max(request.seq, view.log.seq) },
+      context,
+    )
     if (reply.kind === 'copy') reply.copy = notifier.fetched(reply.copy, sentAt, context)
     return { reply, keep: true }
   }

@@ -1,4 +1,4 @@
-import { metered } from '../../core/body/body.ts'
+import { discard, metered } from '../../core/body/body.ts'
 import { parseCacheControl } from '../../core/http/cache-control.ts'
 import { edgeName, type Hop } from '../../core/http/cache-status.ts'
 import { hasLooped } from '../../core/http/forwarding.ts'
@@ -12,14 +12,14 @@ import type { Env } from '../rpc/env.ts'
 import { Links } from '../rpc/links.ts'
 import { Notifier } from '../rpc/notifier.ts'
 import { View } from '../rpc/view.ts'
-import { type CacheRequest, type Context, keptAlive } from '../tier/request.ts'
+import { type Context, keptAlive } from '../tier/request.ts'
 import { type Answer, refusal } from './answer.ts'
 import { type DataCentre, EdgeTier } from './edge-tier.ts'
-import { Exchange } from './exchange.ts'
+import type { Exchange } from './exchange.ts'
 import { invalidate } from './invalidate.ts'
 import { Lookup } from './lookup.ts'
 import { Memory } from './memory.ts'
-import { memoryHit } from './memory-hit.ts'
+import { memoryHit, type Wanted } from './memory-hit.ts'
 import { accessTo, type Parts } from './parts.ts'
 import { passThrough } from './pass-through.ts'
 import { Reporter } from './reporter.ts'
@@ -31,6 +31,9 @@ const REMEMBERED_ROUTES = 4096
 const LONGEST_REMEMBERED_URL = 512
 
 type Located = Route & { id: number }
+/** Whether the view of the purge log is current for a request, has yet to be made so, or could not be. */
+type Check = 'checked' | 'pending' | 'unreachable'
+type Answering = Answer | Response | Promise<Answer | Response>
 
 /** One isolate of the Worker, in one data centre. */
 export class Edge {
@@ -54,39 +57,89 @@ export class Edge {
       memory,
       limiters: new Map(),
     }
-    const edgeTier = new EdgeTier(this.parts, dataCentre)
-    this.edgeTier = edgeTier
-    this.exchange = new Exchange({
-      ...this.parts,
-      node: () => edgeTier.home() ?? view.settings.topology.root,
-      pull: (offers) => edgeTier.pull(offers),
-    })
+    this.edgeTier = new EdgeTier(this.parts, dataCentre)
+    this.exchange = this.edgeTier.exchange
     view.onSettings = (settings) => {
       this.#routes.clear()
       memory.configure(settings)
     }
   }
 
-  async handle(request: Request, context: Context): Promise<Response> {
-    const startedAt = Date.now()
-    const isRead = request.method === 'GET' || request.method === 'HEAD'
-    const purgesChecked =
-      this.exchange.isCurrent(startedAt) || (isRead && (await this.exchange.makeCurrent(context)))
-    const route = this.#locate(request.url)
-    let answer: Answer | Response
-    if (typeof route === 'string' || hasLooped(request.headers.get('cdn-loop'), route.origin)) {
-      answer = this.#refuse(route)
-    } else if (isRead) {
-      answer = await this.#read(request, route, purgesChecked, context).catch((error) => {
-        console.error(`shoal: a lookup failed, so the request goes to the origin: ${messageOf(error)}`)
-        return this.#bypass(request, route, 'internal-error', context)
-      })
-    } else answer = await this.#write(request, route, context)
+  /** A hit in memory comes back at once, without a promise. */
+  handle(request: Request, context: Context): Response | Promise<Response> {
     const now = Date.now()
-    this.exchange.plan(context, now)
-    return answer instanceof Response
-      ? answer
-      : this.#send(request, answer, purgesChecked || !isRead, now - startedAt)
+    const route = this.#locate(request.url)
+    const isRead = request.method === 'GET' || request.method === 'HEAD'
+    const isCurrent = this.exchange.isCurrent(now, typeof route === 'string' ? 0 : route.policy.purgeLag)
+    const answering =
+      isCurrent || !isRead
+        ? this.#answer(request, route, 'checked', context)
+        : this.#whenIdle(request, context, now)
+    if (answering instanceof Response) {
+      this.exchange.plan(context, now, request.url)
+      return answering
+    }
+    return this.#finish(request, answering, context, now, isCurrent || !isRead)
+  }
+
+  async #finish(
+    request: Request,
+    answering: Answering,
+    context: Context,
+    arrivedAt: number,
+    wasCurrent: boolean,
+  ): Promise<Response> {
+    const answer = await answering
+    const isChecked = wasCurrent || this.#isCurrentFor(request, arrivedAt)
+    const now = Date.now()
+    const response =
+      answer instanceof Response ? answer : this.#send(request, answer, isChecked, now - arrivedAt)
+    this.exchange.plan(context, now, request.url)
+    return response
+  }
+
+  #isCurrentFor(request: Request, now: number): boolean {
+    const route = this.#locate(request.url)
+    return this.exchange.isCurrent(now, typeof route === 'string' ? 0 : route.policy.purgeLag)
+  }
+
+  /** The view of the purge log is too old. Another isolate's may do, and a miss need not wait for a new one. */
+  async #whenIdle(request: Request, context: Context, arrivedAt: number): Promise<Answer | Response> {
+    const { exchange } = this
+    await exchange.loadShared(request.url)
+    const early = this.#locate(request.url)
+    if (!this.#isCurrentFor(request, arrivedAt)) {
+      const answer =
+        typeof early === 'string' || !this.#mayGoAhead(request, early)
+          ? 'unchecked'
+          : await this.#read(request, early, 'pending', context)
+      if (answer !== 'unchecked') return answer
+      if (!this.#isCurrentFor(request, arrivedAt))
+        await exchange.makeCurrent(context, typeof early === 'string' ? undefined : early.id)
+    }
+    const check = this.#isCurrentFor(request, arrivedAt) ? 'checked' : 'unreachable'
+    return this.#answer(request, this.#locate(request.url), check, context)
+  }
+
+  #mayGoAhead(request: Request, route: Route): boolean {
+    const { settings, savingLevel } = this.parts.view
+    const isPlain =
+      settings.purge.whenUnreachable === 'serve' && settings.lookup !== 'redirect' && savingLevel < 2
+    const isLoop = hasLooped(request.headers.get('cdn-loop'), route.origin)
+    return isPlain && !isLoop && !this.exchange.isSettling && this.edgeTier.home() !== undefined
+  }
+
+  #answer(
+    request: Request,
+    route: Located | NoRoute,
+    check: Exclude<Check, 'pending'>,
+    context: Context,
+  ): Answering {
+    if (typeof route === 'string' || hasLooped(request.headers.get('cdn-loop'), route.origin))
+      return this.#refuse(route)
+    if (request.method !== 'GET' && request.method !== 'HEAD') return this.#write(request, route, context)
+    // Only a pending check can leave a request unanswered.
+    return this.#read(request, route, check, context) as Answering
   }
 
   #locate(url: string): Located | NoRoute {
@@ -118,58 +171,81 @@ export class Edge {
     })
   }
 
-  async #write(request: Request, route: Route, context: Context): Promise<Answer | Response> {
+  async #write(request: Request, route: Located, context: Context): Promise<Answer | Response> {
     const passing = passThrough(accessTo(this.parts, route), request, context, {
       cache: this.parts.name,
       fwd: 'method',
     })
     // Rules set at run time decide which URL the request makes out of date.
-    const [answer] = await Promise.all([passing, this.exchange.makeCurrent(context)])
+    const [answer] = await Promise.all([passing, this.#check(request, route, context)])
     if (!(answer instanceof Response)) invalidate(this.parts, request, answer.head, context)
     return answer
   }
 
-  async #read(
+  async #check(request: Request, { id }: Located, context: Context): Promise<void> {
+    if (!this.exchange.isCurrent(Date.now())) await this.exchange.loadShared(request.url)
+    await this.exchange.makeCurrent(context, id)
+  }
+
+  #read(
     request: Request,
     route: Located,
-    purgesChecked: boolean,
+    check: Check,
     context: Context,
-  ): Promise<Answer | Response> {
-    const { view, notifier, memory } = this.parts
-    const directives = parseCacheControl(
-      request.headers.get('cache-control') ?? request.headers.get('pragma'),
-    )
-    const reason = bypassReason(view.settings, route, request, directives, purgesChecked)
+  ): Response | Promise<Answer | Response | 'unchecked'> {
+    const { view, memory } = this.parts
+    const given = parseCacheControl(request.headers.get('cache-control') ?? request.headers.get('pragma'))
+    const reason = bypassReason(view.settings, route, request, given, check !== 'unreachable')
+    // A run-time setting that sends the request past the cache may since have been lifted.
+    if (reason && check === 'pending' && Object.keys(view.overrides.patch).length > 0)
+      return Promise.resolve('unchecked')
     if (reason) return this.#bypass(request, route, reason, context)
-    const writing = notifier.pendingFor(route.url)
-    if (writing !== undefined) await keptAlive(context, writing)
     const shared = new SharedHeaders(request, route)
     const key = keyOf(route.url, route.policy, shared)
     const id = key === route.url ? route.id : idOf(key)
-    const requested = requestDirectivesOf(directives, view.settings.http.honorReload)
-    memory.reference(id, Date.now())
-    const hit = memoryHit(this.parts, request, {
-      id,
-      key,
-      url: route.url,
-      shared,
-      directives: requested,
-      purgesChecked,
-    })
+    const directives = requestDirectivesOf(given, view.settings.http.honorReload)
+    const wanted = { id, key, url: route.url, shared, directives, purgesChecked: check === 'checked' }
+    if (check !== 'pending') memory.reference(id, Date.now())
+    const hit = check === 'pending' ? undefined : memoryHit(this.parts, request, wanted)
     if (hit !== undefined) return hit
-    const headers = shared.list
-    const cacheRequest: CacheRequest = {
-      url: route.url,
-      key,
-      id,
-      headers,
-      identity: shared.identity,
-      directives: requested,
-      role: 'home',
-      seq: view.log.seq,
-      purgesChecked,
+    return this.#lookUp(request, route, wanted, check, context).catch((error) => {
+      console.error(`shoal: a lookup failed, so the request goes to the origin: ${messageOf(error)}`)
+      return this.#bypass(request, route, 'internal-error', context)
+    })
+  }
+
+  async #lookUp(
+    request: Request,
+    route: Route,
+    wanted: Wanted,
+    check: Check,
+    context: Context,
+  ): Promise<Answer | Response | 'unchecked'> {
+    const { view, notifier, memory } = this.parts
+    const { shared, ...named } = wanted
+    const lookUp = (): ReturnType<Lookup['answer']> =>
+      new Lookup(this.parts, this.edgeTier, request, route, context).answer({
+        ...named,
+        headers: shared.list,
+        identity: shared.identity,
+        role: 'home',
+        seq: view.log.seq,
+        checkPending: check === 'pending',
+      })
+    // A writer reads its own write: of this URL, or of a group that the copy turns out to be in.
+    const writing = notifier.pendingFor(route.url)
+    if (writing !== undefined) await keptAlive(context, writing)
+    let answer = await lookUp()
+    if (answer === 'unchecked') return answer
+    if (check === 'pending') memory.reference(wanted.id, Date.now())
+    if (answer?.copy && answer.source !== 'origin') {
+      const grouped = notifier.pendingFor(route.url, answer.copy.tags)
+      if (grouped !== undefined) await keptAlive(context, grouped)
+      if (grouped !== undefined && view.log.purgeStateOf(answer.copy).kind !== 'clean') {
+        discard(answer.body)
+        answer = await lookUp()
+      }
     }
-    const answer = await new Lookup(this.parts, this.edgeTier, request, route, context).answer(cacheRequest)
     if (answer) return answer
     const own = await this.#bypass(request, route, 'not-cacheable', context)
     if (own instanceof Response || own.head.status !== 200) return own
@@ -181,7 +257,7 @@ export class Edge {
     const { reporter } = this.parts
     const { head, source, trail, more = [] } = answer
     const own = trail.at(-1)
-    if (!purgesChecked && own) {
+    if (!purgesChecked && own && (source !== 'bypass' || own.detail === 'purges-unchecked')) {
       // A negative ttl still shows that a stored copy is stale.
       if (own.ttl !== undefined || !own.detail) own.detail = 'purges-unchecked'
       reporter.count('purges_unchecked')

@@ -64,10 +64,12 @@ export class Lookup {
   }
 
   /** Undefined if the client's own request has to go to the origin. */
-  async answer(whole: CacheRequest): Promise<Answer | undefined> {
+  async answer(asked: CacheRequest): Promise<Answer | 'unchecked' | undefined> {
+    // Only the first lookup can find the view too old, since its reply brings the update.
+    const whole = { ...asked, checkPending: false }
     const { method, headers, url } = this.#request
     const spec = method === 'GET' ? parseRange(headers.get('range')) : undefined
-    const first = spec ? this.#forRange(whole, spec) : { ...whole, headOnly: method === 'HEAD' || undefined }
+    const first = spec ? this.#forRange(asked, spec) : { ...asked, headOnly: method === 'HEAD' || undefined }
     const isRespelt = url !== whole.url
     // For a reply that will not be stored, the origin can save itself the body.
     const isConditional = headers.has('if-none-match') || headers.has('if-modified-since')
@@ -75,6 +77,7 @@ export class Lookup {
     if (hasLostBytes(whole.headers) || (differs && this.#edge.tier.isKnownUncacheable(first)))
       return undefined
     let reply = await this.#serve(first)
+    if (reply.kind === 'unchecked') return 'unchecked'
     if (!spec && reply.kind === 'pass' && reply.mark === 'sliced') {
       reply = await this.#serve(sliceRequest(whole, 0, this.#parts.view.settings.http.sliceSize, true))
     }
@@ -127,7 +130,7 @@ export class Lookup {
     // A reply that came from the origin for this very request keeps the Age that the origin gave it.
     const more: HeaderList = personal ?? [['age', String(ageOf(copy, now))]]
     const entity = copy.slice ? this.#sliced(cacheRequest, { copy, body }) : entityOf(copy, body)
-    return { ...(await fit(this.#request, entity, now)), source, trail, more }
+    return { ...(await fit(this.#request, entity, now)), source, trail, more, copy }
   }
 
   async #fromPrivate(spec: RangeSpec | undefined, reply: PrivateReply): Promise<Answer | undefined> {

@@ -2,18 +2,18 @@ import { decodersFor, varyingOnCoding } from '../../core/http/coding.ts'
 import { ageOf, hasBody } from '../../core/http/copy.ts'
 import { headerOf } from '../../core/http/headers.ts'
 import { type RequestDirectives, ttlOf, useOf } from '../../core/http/reuse.ts'
-import type { Requester } from '../../core/http/sharing.ts'
 import type { Answer } from './answer.ts'
 import type { Remembered } from './memory.ts'
 import type { Parts } from './parts.ts'
 import { acceptEncodingOf, entityOf, fit, initOf } from './respond.ts'
+import type { SharedHeaders } from './shared-headers.ts'
 
-interface Wanted {
+export interface Wanted {
   id: number
   key: string
   /** After the rules for its query. */
   url: string
-  shared: Requester
+  shared: SharedHeaders
   directives: RequestDirectives
   purgesChecked: boolean
 }
@@ -38,7 +38,7 @@ function plainInit(entry: Remembered, cache: string, age: number, ttl: number): 
 
 /** A fresh copy from the memory tier. A plain hit waits for nothing, and comes back already counted. */
 export function memoryHit(
-  { memory, view, reporter, name }: Parts,
+  { memory, view, reporter, notifier, name }: Parts,
   request: Request,
   { id, key, url, shared, directives, purgesChecked }: Wanted,
 ): Response | Promise<Answer> | undefined {
@@ -47,6 +47,7 @@ export function memoryHit(
   const { copy, body } = entry
   // A redirect or a refusal may have to be fitted to the client's own spelling of the URL.
   if (copy.status >= 300 && url !== request.url) return undefined
+  if (notifier.isPending(url, copy.tags)) return undefined
   const now = Date.now()
   const purgeState = view.log.purgeStateOf(copy)
   if (useOf(copy, purgeState, directives, now) !== 'fresh') return undefined

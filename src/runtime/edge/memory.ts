@@ -3,14 +3,13 @@ import { suits } from '../../core/http/reuse.ts'
 import type { Requester } from '../../core/http/sharing.ts'
 import {
   EDGE_LIMITS,
+  LARGEST_IN_MEMORY,
   Placement,
   type PlacementPolicy,
   placementPolicy,
 } from '../../core/placement/placement.ts'
 import type { Settings } from '../../core/settings/settings.ts'
-import { MiB } from '../../core/util/units.ts'
 
-const LARGEST_BODY = MiB
 const MAX_VARIANTS = 8
 
 export interface Remembered {
@@ -56,7 +55,7 @@ export class Memory {
   wants(id: number, copy: Copy): boolean {
     // A paused download would keep its slice alive long after the memory tier had evicted it.
     if (copy.slice) return false
-    if (this.#policy.capacity === 0 || copy.size === undefined || copy.size > LARGEST_BODY) return false
+    if (this.#policy.capacity === 0 || copy.size === undefined || copy.size > LARGEST_IN_MEMORY) return false
     return this.#placement.wouldAdmit(id, copy.size + 2 * overheadOf(copy), Date.now())
   }
 

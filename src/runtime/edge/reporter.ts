@@ -66,6 +66,10 @@ export class Reporter {
     if (this.#urls.size < REMEMBERED_URLS && url.length <= LONGEST_NAMED_URL) this.#urls.set(id, url)
   }
 
+  get isEmpty(): boolean {
+    return this.#hits.isEmpty && Object.keys(this.#counts).length === 0
+  }
+
   take(): EdgeReport {
     const urls = [...this.#urls].sort(([a], [b]) => this.#hits.countOf(b) - this.#hits.countOf(a))
     const report = {

@@ -3,7 +3,6 @@ import { ISOLATE_BUDGET } from '../../core/body/budget.ts'
 import type { Copy } from '../../core/http/copy.ts'
 import { idOf } from '../../core/http/key.ts'
 import { NO_REQUEST_DIRECTIVES, useOf } from '../../core/http/reuse.ts'
-import type { Requester } from '../../core/http/sharing.ts'
 import type { PurgeLog } from '../../core/purge/log.ts'
 import { ignore } from '../../core/util/async.ts'
 import { concat } from '../../core/util/bytes.ts'
@@ -24,10 +23,9 @@ export class EdgeStore implements Store {
   }
 
   async find(request: CacheRequest): Promise<Found> {
-    const requester = requesterOf(request)
-    const { slice, url } = request
-    const whole = slice && !slice.only ? await this.#find(url, slice.of, idOf(slice.of), requester) : {}
-    return whole.held ? whole : this.#find(url, request.key, request.id, requester)
+    const { slice } = request
+    const whole = slice && !slice.only ? await this.#find(request, slice.of, idOf(slice.of)) : {}
+    return whole.held ? whole : this.#find(request, request.key, request.id)
   }
 
   /** The Cache API decides for itself what stays. */
@@ -54,15 +52,16 @@ export class EdgeStore implements Store {
     return useOf(copy, this.#log.purgeStateOf(copy), NO_REQUEST_DIRECTIVES, Date.now()) === 'fresh'
   }
 
-  async #find(url: string, key: string, id: number, requester: Requester): Promise<Found> {
+  async #find(request: CacheRequest, key: string, id: number): Promise<Found> {
+    const requester = requesterOf(request)
     const entry = this.#memory.get(id, key, requester)
     const remembered = entry && { held: { copy: entry.copy, body: entry.body }, vary: entry.copy.vary }
     if (remembered && this.#isFresh(entry.copy)) return remembered
     // Another isolate of this data centre may have fetched a newer copy.
-    const found = await this.#cache.find(url, key, id, requester)
+    const found = await this.#cache.find(request.url, key, id, requester)
     const { held } = found
     if (held) held.copy = this.#log.restamped(held.copy)
-    if (held && this.#isFresh(held.copy) && this.#memory.wants(id, held.copy)) {
+    if (held && !request.checkPending && this.#isFresh(held.copy) && this.#memory.wants(id, held.copy)) {
       return { ...found, held: await this.#promote(id, held) }
     }
     if (!remembered || (held && held.copy.bornAt > entry.copy.bornAt)) return found

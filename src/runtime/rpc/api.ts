@@ -1,3 +1,4 @@
+import type { Lagging } from '../../core/api/replies.ts'
 import type { Copy } from '../../core/http/copy.ts'
 import type { Demand } from '../../core/placement/placement.ts'
 import type { Order, SurveyEntry } from '../../core/placement/push-plan.ts'
@@ -5,6 +6,7 @@ import type { Excerpt } from '../../core/purge/log.ts'
 import type { Registration } from '../../core/purge/registry.ts'
 import type { Selector } from '../../core/purge/selectors.ts'
 import type { Table } from '../../core/settings/overrides.ts'
+import type { Saving } from '../../core/settings/quota.ts'
 import type { Counts } from '../../core/stats/counters.ts'
 import type { SavedSample } from '../../core/stats/key-sample.ts'
 import type { Tally } from '../../core/stats/ledger.ts'
@@ -36,6 +38,22 @@ export interface LogUpdate {
   /** How long before the call arrived the log itself was read. Absent if it never was. */
   age?: number
   overrides?: Overrides
+  /** The log will push every change to the caller for this long. */
+  leaseMs?: number
+  saving?: Saving
+}
+
+export type Exchanged = LogUpdate & { offers: Offer[] }
+
+export interface Session extends Partial<Disposable> {
+  exchange(cursor: Cursor, report: NumberedBatch<EdgeReport>, offeredUpTo: number): Promise<Exchanged>
+}
+
+export interface Opened {
+  update: LogUpdate
+  session?: Session
+  /** From `serve`, unless the caller's settings were out of date. */
+  response?: Response
 }
 
 /** Counts that are sent again, under the same number, until they are acknowledged. */
@@ -80,12 +98,15 @@ export interface Warmed {
   problem?: string
 }
 
-export interface ShieldApi {
-  exchange(
-    cursor: Cursor,
-    report: NumberedBatch<EdgeReport>,
-    offeredUpTo: number,
-  ): Promise<LogUpdate & { offers: Offer[] }>
+export interface ShieldApi extends Pick<Session, 'exchange'> {
+  /** Brings an idle edge's view up to date. Release 0.1 lacks this and the next three. */
+  check(cursor: Cursor): Promise<Opened>
+  /** `check`, and a request as `fetch` takes it. */
+  serve(cursor: Cursor, request: string): Promise<Opened>
+  /** Only renews the shield's lease, as any call does. */
+  renew(cursor: Cursor): Promise<void>
+  /** The log's push to the holder of a lease. `lagMs` is how much longer than usual its edges may take. */
+  purged(cursor: Cursor, update: LogUpdate): Promise<{ lagMs: number }>
   /** The purge log for the node's other shards. */
   news(cursor: Cursor): Promise<LogUpdate>
   demand(cursor: Cursor, batch: NumberedBatch<Demand[]>, from: 'reader' | 'child'): Promise<void>
@@ -112,18 +133,19 @@ export interface DirectoryApi {
 }
 
 export interface PurgeLogApi {
-  read(cursor: Cursor, reader: 'edge' | 'shield'): Promise<LogUpdate>
-  /** Returns once the purges are durable. */
+  /** A shield that gives its name as `holder` gets a lease. */
+  read(cursor: Cursor, reader: 'edge' | 'shield', holder?: string): Promise<LogUpdate>
+  /** Returns once the purges are durable, and unless they come from a write, once the holders of leases have them. */
   append(
     cursor: Cursor,
     selectors: Selector[],
     soft: boolean,
     reader: 'edge' | 'shield',
     write?: boolean,
-  ): Promise<LogUpdate>
+  ): Promise<LogUpdate & { lagging?: Lagging[] }>
   /** Carries run-time settings to every edge, along with the purges. An older version is ignored. */
-  announce(cursor: Cursor, overrides: Overrides): Promise<void>
-  status(cursor: Cursor): Promise<{ tally: Tally; purges: number; seq: number }>
+  announce(cursor: Cursor, overrides: Overrides): Promise<{ lagging: Lagging[] } | undefined>
+  status(cursor: Cursor): Promise<{ tally: Tally; purges: number; seq: number; behind?: number }>
 }
 
 export function checkProtocol({ protocol }: Cursor): void {

@@ -7,7 +7,7 @@ import { Breakers } from '../../core/util/breaker.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import { type CacheRequest, partOf, type Reply } from '../tier/request.ts'
 import { decodeReply, encodeRequest } from '../tier/wire.ts'
-import type { Cursor, DirectoryApi, PurgeLogApi, ShieldApi } from './api.ts'
+import type { Cursor, DirectoryApi, Opened, PurgeLogApi, ShieldApi } from './api.ts'
 import type { Env } from './env.ts'
 import type { View } from './view.ts'
 
@@ -31,6 +31,10 @@ function target<Api>(
     name,
     stub: () => namespace.get(namespace.idFromName(name), { locationHint }) as unknown as Api & Fetcher,
   }
+}
+
+function isUnknownMethod(error: unknown): boolean {
+  return /does not implement/.test(messageOf(error))
 }
 
 /** The inverse of the names that `Links` gives to shields and directories. */
@@ -57,6 +61,11 @@ export class Links {
   shield(node: string, shard: number): Target<ShieldApi> {
     const { locationHint } = nodeNamed(this.#view.settings.topology, node)
     return target(this.#env.SHOAL_SHIELD, `shield/${node}/${shard}`, locationHint)
+  }
+
+  /** An object that exists already needs no hint, and its node may since have left the topology. */
+  shieldNamed(name: string): Target<ShieldApi> {
+    return target(this.#env.SHOAL_SHIELD, name)
   }
 
   shieldFor(node: string, id: number, part?: number): Target<ShieldApi> {
@@ -116,6 +125,36 @@ export class Links {
         http.originTimeout + FETCH_ALLOWANCE_MS,
       )
     )?.value
+  }
+
+  /** A shield of release 0.1 has no `check`, and answers `news` in its place. */
+  async check(to: Target<ShieldApi>): Promise<Opened | undefined> {
+    const answer = await this.attempt(to, (stub, cursor) =>
+      stub.check(cursor).catch(async (error): Promise<Opened> => {
+        if (!isUnknownMethod(error)) throw error
+        return { update: await stub.news(cursor) }
+      }),
+    )
+    return answer?.value
+  }
+
+  /** `fetch` and `check` in one call. `opened` gets the update before the reply is there. */
+  async serve(
+    to: Target<ShieldApi>,
+    request: CacheRequest,
+    opened: (opened: Opened) => void,
+  ): Promise<Reply | undefined> {
+    const { shield, http } = this.#view.settings
+    const send: Call<ShieldApi, Reply | undefined> = async (stub, cursor) => {
+      const serving = stub.serve(cursor, encodeRequest(cursor, request))
+      // The shield may have to read the log before its first beat.
+      const answer = await withDeadline(1.5 * shield.timeout, 'the shield', serving).catch((error) => {
+        if (!isUnknownMethod(error)) throw error
+      })
+      if (answer) opened(answer)
+      return answer?.response && decodeReply(answer.response, shield.timeout)
+    }
+    return (await this.attempt(to, send, http.originTimeout + FETCH_ALLOWANCE_MS))?.value
   }
 
   /** Lookup schemes keep their own account of who is down, so this goes past the breakers. */

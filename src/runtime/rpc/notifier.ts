@@ -1,7 +1,7 @@
 import { type Copy, usableUntil } from '../../core/http/copy.ts'
 import { addressOf, idOf, shardOf } from '../../core/http/key.ts'
 import { type Registration, registrationOf } from '../../core/purge/registry.ts'
-import { byAddress, type Selector } from '../../core/purge/selectors.ts'
+import { byAddress, type Selector, selectorsOf } from '../../core/purge/selectors.ts'
 import { BoundedMap } from '../../core/util/bounded-map.ts'
 import { Latch } from '../../core/util/latch.ts'
 import type { Context } from '../tier/request.ts'
@@ -23,6 +23,13 @@ class Batch {
 
   get isEmpty(): boolean {
     return this.fetched.size + this.outdated.size + this.selectors.size === 0
+  }
+
+  sendingFor(url: string, tags: readonly string[]): Latch | undefined {
+    if (!this.sending) return undefined
+    const isNamed =
+      this.selectors.size > 0 && selectorsOf(url, tags, []).some((each) => this.selectors.has(each))
+    return isNamed || this.outdated.has(url) ? this.sending.done : undefined
   }
 
   byShard(shards: number): Map<number, Notices> {
@@ -56,11 +63,16 @@ export class Notifier {
     this.#view = view
   }
 
+  get hasBacklog(): boolean {
+    return !this.#collecting.isEmpty
+  }
+
   /** Returns the copy as it may be kept. */
   fetched(copy: Copy, sentAt: number, context: Context): Copy {
-    this.#register(copy, sentAt, context)
+    const isSaving = this.#view.savingLevel === 2
+    if (!isSaving) this.#register(copy, sentAt, context)
     const root = this.#links.shieldFor(this.#view.settings.topology.root, idOf(copy.url))
-    if (!this.#links.isFailing(root)) return copy
+    if (!isSaving && !this.#links.isFailing(root)) return copy
     return { ...copy, lifetime: Math.min(copy.lifetime, Date.now() - copy.bornAt + UNREGISTERED_LIFE_MS) }
   }
 
@@ -78,12 +90,16 @@ export class Notifier {
   }
 
   /** Settles when this isolate's changes to the URL are in its view, so that a writer reads its own write. */
-  pendingFor(url: string): Promise<unknown> | undefined {
-    for (const batch of [this.#collecting, this.#travelling]) {
-      const concerns = batch.sending && (batch.selectors.size > 0 || batch.outdated.has(url))
-      if (concerns) return batch.sending?.done.wait(2 * this.#view.settings.shield.timeout)
-    }
-    return undefined
+  pendingFor(url: string, tags: readonly string[] = []): Promise<unknown> | undefined {
+    return this.#sendingFor(url, tags)?.wait(2 * this.#view.settings.shield.timeout)
+  }
+
+  isPending(url: string, tags: readonly string[]): boolean {
+    return this.#sendingFor(url, tags) !== undefined
+  }
+
+  #sendingFor(url: string, tags: readonly string[]): Latch | undefined {
+    return this.#collecting.sendingFor(url, tags) ?? this.#travelling.sendingFor(url, tags)
   }
 
   /** Also sends again what could not be delivered before. */

@@ -1,5 +1,6 @@
 import { type LogLimits, PurgeLog } from '../../core/purge/log.ts'
 import { mergePatch, usableOverrides } from '../../core/settings/overrides.ts'
+import { SAVING_LAG_MS, type Saving } from '../../core/settings/quota.ts'
 import { parseSettings, type Settings } from '../../core/settings/settings.ts'
 import { type Cursor, type LogUpdate, type Overrides, PROTOCOL } from './api.ts'
 
@@ -10,6 +11,9 @@ export class View {
   #settings: Settings
   #overrides: Overrides = { version: 0, patch: {} }
   #checkedAt = Number.NEGATIVE_INFINITY
+  /** A shield's view is current until then without a read, since the log pushes every change. */
+  leasedUntil = 0
+  saving: Saving | undefined
   onSettings: ((settings: Settings) => void) | undefined
 
   /** Throws a `SettingsError` if the settings of the file are wrong. */
@@ -33,7 +37,16 @@ export class View {
   }
 
   isYoungerThan(ms: number, now: number): boolean {
-    return now - this.#checkedAt < ms
+    return now - this.#currentAt(now) < ms
+  }
+
+  get savingLevel(): number {
+    return this.saving && Date.now() < this.saving.until ? this.saving.level : 0
+  }
+
+  get maxLag(): number {
+    const { maxLag } = this.#settings.purge
+    return this.savingLevel === 2 ? Math.max(maxLag, SAVING_LAG_MS) : maxLag
   }
 
   isBehind(other: Cursor): boolean {
@@ -44,13 +57,16 @@ export class View {
   absorb(update: LogUpdate, askedAt: number): void {
     this.log.absorb(update.purges)
     if (update.overrides) this.override(update.overrides)
+    if (update.saving && update.saving.until >= (this.saving?.until ?? 0)) this.saving = update.saving
     if (update.age !== undefined) this.#checkedAt = Math.max(this.#checkedAt, askedAt - update.age)
   }
 
   updateFor(cursor: Cursor, limits: LogLimits, arrivedAt: number): LogUpdate {
+    const currentAt = this.#currentAt(arrivedAt)
     return {
+      saving: this.savingLevel > 0 ? this.saving : undefined,
       purges: this.log.since(cursor.seq, limits),
-      age: Number.isFinite(this.#checkedAt) ? Math.max(0, arrivedAt - this.#checkedAt) : undefined,
+      age: Number.isFinite(currentAt) ? Math.max(0, arrivedAt - currentAt) : undefined,
       overrides: cursor.settingsVersion < this.#overrides.version ? this.#overrides : undefined,
     }
   }
@@ -62,5 +78,10 @@ export class View {
     for (const fault of ignored) console.error(`shoal: a run-time setting is ignored: ${fault}`)
     this.#settings = parseSettings(mergePatch(this.#file, patch))
     this.onSettings?.(this.#settings)
+  }
+
+  /** The latest time up to `now` at which the view is known to have been current. */
+  #currentAt(now: number): number {
+    return this.leasedUntil > 0 ? Math.max(this.#checkedAt, Math.min(now, this.leasedUntil)) : this.#checkedAt
   }
 }

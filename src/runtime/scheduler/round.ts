@@ -65,19 +65,27 @@ async function pushShard(
   result.unreachable.push(...[...failed].map((node) => `${node}/${shard}`))
 }
 
+/** A round's calls renew the shields' leases. With push off, these do. */
+async function renewLeases(links: Links, settings: Settings, shard: number): Promise<void> {
+  const renew = (node: string): Promise<void> =>
+    links.call(links.shield(node, shard), SURVEY_TIMEOUT_MS, (stub, cursor) => stub.renew(cursor))
+  await Promise.allSettled(servingNodes(settings).map(renew))
+}
+
 /**
  * One push round: shields nominate, all are surveyed, and each pulls its share from the nearest copy.
  * It keeps no state, so rounds may repeat or overlap. A very large deployment takes its shards in turns.
  */
 export async function runRound(links: Links, settings: Settings): Promise<RoundResult> {
   const result: RoundResult = { objects: 0, bytes: 0, offers: 0, refreshes: 0, unreachable: [] }
-  if (!settings.push.enabled || settings.bypass) return result
   const { shards, nodes } = settings.topology
   const width = Math.min(shards, Math.floor(SHIELDS_PER_ROUND / nodes.length))
   const first = Math.floor(Date.now() / ROUND_INTERVAL_MS) * width
   const turn = Array.from({ length: width }, (_, index) => (first + index) % shards)
   await mapConcurrently(turn, 2, (shard) =>
-    pushShard(links, settings, shard, settings.push.budget / width, result),
+    settings.push.enabled && !settings.bypass
+      ? pushShard(links, settings, shard, settings.push.budget / width, result)
+      : renewLeases(links, settings, shard),
   )
   return result
 }

@@ -1,10 +1,10 @@
 import { shardOf } from '../../core/http/key.ts'
 import type { Demand } from '../../core/placement/placement.ts'
+import { DEMAND_COLLECT_MS } from '../../core/settings/pacing.ts'
 import { earliest } from '../../core/util/time.ts'
 import { DemandBatch, Outbox } from '../rpc/batches.ts'
 import type { Parts } from './parts.ts'
 
-const COLLECT_MS = 2000
 const RETRY_MS = 8000
 /** Counts are advice. One that cannot be delivered is not worth keeping a shield awake for. */
 const MAX_ATTEMPTS = 4
@@ -69,7 +69,7 @@ export class DemandRelay {
     }
     this.#lanes.set(name, lane)
     lane.batch.add(id, count, size)
-    lane.dueAt ??= Date.now() + COLLECT_MS
+    lane.dueAt ??= Date.now() + DEMAND_COLLECT_MS
   }
 
   async #send(lane: Lane): Promise<void> {
@@ -85,6 +85,6 @@ export class DemandRelay {
       lane.attempts = 0
     }
     const hasMore = lane.outbox.isWaiting || !lane.batch.isEmpty
-    lane.dueAt = hasMore ? Date.now() + (sent ? COLLECT_MS : RETRY_MS) : undefined
+    lane.dueAt = hasMore ? Date.now() + (sent ? DEMAND_COLLECT_MS : RETRY_MS) : undefined
   }
 }

@@ -1,4 +1,4 @@
-import { type Copy, expiryOf } from '../../core/http/copy.ts'
+import { type Copy, expiryOf, overheadOf } from '../../core/http/copy.ts'
 import { headerOf } from '../../core/http/headers.ts'
 import { NO_REQUEST_DIRECTIVES, suits, ttlOf } from '../../core/http/reuse.ts'
 import { Offers, type SavedOffers } from '../../core/placement/offers.ts'
@@ -7,8 +7,10 @@ import {
   MAX_PUSHED_BYTES,
   NOMINEES_PER_SHIELD,
   type Order,
+  REFRESH_LEAD_MS,
   type SurveyEntry,
 } from '../../core/placement/push-plan.ts'
+import { SharedPusher } from '../../core/placement/push-shared.ts'
 import { routeFor } from '../../core/settings/rules.ts'
 import { mapConcurrently } from '../../core/util/async.ts'
 import { earliest } from '../../core/util/time.ts'
@@ -17,7 +19,6 @@ import { backgroundRequest, type CacheRequest, type Reply, requesterOf } from '.
 import type { Parts } from './parts.ts'
 
 const PULLS_AT_ONCE = 4
-const REFRESH_LEAD_MS = 2000
 /** An operator who warms a URL is taken to expect this many requests for it in each node. */
 const WARM_DEMAND = 4
 
@@ -42,11 +43,13 @@ export class Pushes {
   readonly #parts: Parts
   readonly #fill: (request: CacheRequest) => Promise<Reply>
   readonly #refreshes: Map<number, number>
+  readonly #shared: SharedPusher
   readonly #pulling = new Set<number>()
 
   constructor(parts: Parts, fill: (request: CacheRequest) => Promise<Reply>, saved?: SavedPushes) {
     this.#parts = parts
     this.#fill = fill
+    this.#shared = new SharedPusher(parts.node)
     this.ledger = new PushLedger(saved?.ledger)
     this.offers = new Offers(saved?.offers)
     this.#refreshes = new Map(saved?.refreshes)
@@ -55,6 +58,19 @@ export class Pushes {
   used(id: number): void {
     const bytes = this.ledger.used(id)
     if (bytes > 0) this.#parts.count('pushed_bytes_used', bytes)
+  }
+
+  /** Another node has fetched this copy from here, so two have wanted it. */
+  supplied(id: number, copy: Copy, to: string): Promise<unknown> | undefined {
+    const { view, links, shard } = this.#parts
+    if (copy.slice || copy.status >= 400 || view.savingLevel > 0 || !this.#isFresh(copy)) return undefined
+    const size = (copy.size ?? 0) + overheadOf(copy)
+    const orders = this.#shared.supplied(id, { size, bornAt: copy.bornAt }, to, view.settings, Date.now())
+    const send = (order: Order): Promise<unknown> =>
+      links.call(links.shield(order.to, shard), 3 * view.settings.shield.timeout, (stub, cursor) =>
+        stub.obey(cursor, [order]),
+      )
+    return Promise.allSettled(orders.map(send))
   }
 
   nominate(): number[] {
@@ -146,6 +162,8 @@ export class Pushes {
   async #pull({ id, from, size, expected, reason }: Extract<Order, { kind: 'pull' }>): Promise<number> {
     const { store, links, shard, count } = this.#parts
     if (this.#pulling.has(id) || !store.placement.wouldAdmit(id, size, Date.now(), expected)) return 0
+    // The supplier of a shared object does not know who has it already.
+    if (reason === 'shared' && store.heads(id).some((own) => this.#isFresh(own))) return 0
     this.#pulling.add(id)
     const sent = await links.attempt(links.shield(from, shard), (stub, cursor) => stub.export(cursor, id))
     this.#pulling.delete(id)

@@ -1,92 +1,135 @@
-import { DurableObject } from 'cloudflare:workers'
+import { DurableObject, RpcTarget } from 'cloudflare:workers'
 import type { Copy } from '../../core/http/copy.ts'
 import type { Demand } from '../../core/placement/placement.ts'
 import type { Order, SurveyEntry } from '../../core/placement/push-plan.ts'
+import { SHIELD_LAG } from '../../core/purge/lease.ts'
 import { EDGE_LOG, FULL_LOG } from '../../core/purge/log.ts'
 import { ALLOWANCES } from '../../core/settings/allowances.ts'
+import { SAVING_LAG_MS } from '../../core/settings/quota.ts'
 import type { SavedSample } from '../../core/stats/key-sample.ts'
 import type { Inspection, ShieldStatus } from '../../core/stats/status.ts'
 import type * as api from '../rpc/api.ts'
 import { type Cursor, checkProtocol, type LogUpdate, type NumberedBatch } from '../rpc/api.ts'
 import type { Env } from '../rpc/env.ts'
+import type { CacheRequest } from '../tier/request.ts'
 import { decodeRequest, encodeReply } from '../tier/wire.ts'
+import { Base } from './base.ts'
 import { Engine, policyOf } from './engine.ts'
 
-/** The share of `purge.maxLag` by which a shield may trail the log when it tells an edge. */
-const SHIELD_LAG = 0.2
 const BEATS_PER_TIMEOUT = 4
+
+/** A call on a stub that an object returned belongs to the same session, and is not billed again. */
+class Session extends RpcTarget implements api.Session {
+  readonly #exchange: api.Session['exchange']
+
+  constructor(exchange: api.Session['exchange']) {
+    super()
+    this.#exchange = exchange
+  }
+
+  exchange(...args: Parameters<api.Session['exchange']>): Promise<api.Exchanged> {
+    return this.#exchange(...args)
+  }
+}
 
 /** One shard of one node: the calls that edges, other shields, the scheduler and operators make. */
 export class Shield extends DurableObject<Env> implements api.ShieldApi {
-  readonly #engine: Engine
+  readonly #base: Base
+  #loaded: Engine | undefined
 
   constructor(state: DurableObjectState, env: Env) {
     super(state, env)
-    this.#engine = new Engine(state, env)
+    this.#base = new Base(state, env, {
+      dueAt: () => this.#loaded?.dueAt(),
+      run: () => this.#engine.run(),
+      checkpoint: () => this.#engine.checkpoint(),
+      secure: () => this.#engine.registrar.secure(),
+    })
   }
 
   override async fetch(call: Request): Promise<Response> {
     const { cursor, request } = decodeRequest<Cursor>(await call.text())
-    const engine = this.#called(cursor)
-    return encodeReply(
-      engine.serve(cursor, request),
-      engine.parts.view.settings.shield.timeout / BEATS_PER_TIMEOUT,
-    )
+    this.#called(cursor)
+    return this.#reply(cursor, request)
+  }
+
+  async check(cursor: Cursor): Promise<api.Opened> {
+    const arrivedAt = Date.now()
+    this.#called(cursor)
+    await this.#catchUp(cursor)
+    return this.#open(cursor, arrivedAt)
+  }
+
+  async serve(cursor: Cursor, encoded: string): Promise<api.Opened> {
+    const arrivedAt = Date.now()
+    this.#called(cursor)
+    await this.#catchUp(cursor)
+    // The edge made its request by rules that have changed, and may now have to send it past the cache.
+    const isOutdated = cursor.settingsVersion < this.#base.replica.view.overrides.version
+    const response = isOutdated ? undefined : await this.#reply(cursor, decodeRequest(encoded).request)
+    return { ...this.#open(cursor, arrivedAt), response }
   }
 
   async exchange(
     cursor: Cursor,
     report: NumberedBatch<api.EdgeReport>,
     offeredUpTo: number,
-  ): Promise<LogUpdate & { offers: api.Offer[] }> {
-    const arrivedAt = Date.now()
-    const engine = await this.#current(cursor)
-    const { view } = engine.parts
-    if (engine.inbox.accept(report)) {
-      const { colo, counts, hits, urls } = report.contents
-      engine.ledger.fromEdge(colo, counts)
-      engine.readings.learn(urls)
-      engine.receive(engine.relay.sort(hits), 'reader')
-    }
-    const offers = engine.pushes.offers.after(offeredUpTo, ALLOWANCES[view.settings.plan].offers, arrivedAt)
-    return {
-      ...view.updateFor(cursor, EDGE_LOG, arrivedAt),
-      offers: offers.map(({ name, at }) => ({ url: name, at })),
-    }
+  ): Promise<api.Exchanged> {
+    this.#called(cursor)
+    return this.#exchange(cursor, report, offeredUpTo)
   }
 
   async news(cursor: Cursor): Promise<LogUpdate> {
     const arrivedAt = Date.now()
-    const { follower, view } = this.#called(cursor).parts
+    const { follower, view } = this.#called(cursor).replica
     // A sibling also asks because an edge knows of a purge that neither has seen, so the log is always read.
     await follower.catchUp(cursor, 0, 0.4)
     return view.updateFor(cursor, FULL_LOG, arrivedAt)
   }
 
+  async renew(cursor: Cursor): Promise<void> {
+    this.#called(cursor)
+  }
+
+  async purged(cursor: Cursor, update: LogUpdate): Promise<{ lagMs: number }> {
+    checkProtocol(cursor)
+    const { replica, upkeep } = this.#base
+    const before = replica.view.log.seq
+    upkeep.called()
+    replica.receive(update)
+    void replica.renewIfDue()
+    if (isSweepDue(before, replica.view.log.seq)) this.#engine.sweep()
+    return { lagMs: replica.view.savingLevel === 2 ? SAVING_LAG_MS : 0 }
+  }
+
   async demand(cursor: Cursor, batch: NumberedBatch<Demand[]>, from: 'reader' | 'child'): Promise<void> {
-    const engine = this.#called(cursor)
-    if (engine.inbox.accept(batch)) engine.receive(batch.contents, from)
+    this.#called(cursor)
+    if (this.#engine.inbox.accept(batch)) this.#engine.receive(batch.contents, from)
   }
 
   async cooperate(cursor: Cursor, message: Uint8Array): Promise<Uint8Array> {
-    const { parts, upkeep } = this.#called(cursor)
-    await parts.follower.catchUp({ ...cursor, seq: 0 })
-    const answer = await parts.cooperator.receive(message)
+    const { replica, upkeep, writes } = this.#called(cursor)
+    await replica.follower.catchUp({ ...cursor, seq: 0 })
+    writes.flush()
+    const answer = await this.#engine.parts.cooperator.receive(message)
     upkeep.changed()
     return answer
   }
 
   async notify(cursor: Cursor, notices: api.Notices): Promise<LogUpdate | undefined> {
     const arrivedAt = Date.now()
-    const { registrar, slicing, upkeep, parts } = this.#called(cursor)
+    const { upkeep, replica } = this.#called(cursor)
+    const { registrar, slicing } = this.#engine
     for (const url of notices.unsliceable ?? []) slicing.stop(url)
     upkeep.changed()
-    return (await registrar.receive(notices)) ? parts.view.updateFor(cursor, EDGE_LOG, arrivedAt) : undefined
+    return (await registrar.receive(notices))
+      ? replica.view.updateFor(cursor, EDGE_LOG, arrivedAt)
+      : undefined
   }
 
   async nominate(cursor: Cursor): Promise<number[]> {
-    const { pushes, upkeep } = this.#called(cursor)
-    const ids = pushes.nominate()
+    const { upkeep, replica } = this.#called(cursor)
+    const ids = replica.view.savingLevel > 0 ? [] : this.#engine.pushes.nominate()
     if (ids.length > 0) upkeep.changed()
     return ids
   }
@@ -97,8 +140,8 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
   }
 
   async obey(cursor: Cursor, orders: Order[]): Promise<{ objects: number; bytes: number }> {
-    const { pushes, upkeep } = await this.#current(cursor)
-    return pushes.carryOut(orders).finally(() => upkeep.changed())
+    const { pushes } = await this.#current(cursor)
+    return pushes.carryOut(orders).finally(() => this.#base.upkeep.changed())
   }
 
   async export(cursor: Cursor, id: number): Promise<{ copy: Copy; body: Uint8Array }[]> {
@@ -106,17 +149,20 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
   }
 
   async keepSlice(cursor: Cursor, copy: Copy, body: Uint8Array): Promise<void> {
-    this.#called(cursor).slicing.keep(copy, [body])
+    this.#called(cursor)
+    this.#engine.slicing.keep(copy, [body])
   }
 
   async warm(cursor: Cursor, urls: string[]): Promise<api.Warmed[]> {
-    const { pushes, upkeep } = await this.#current(cursor)
-    return pushes.warm(urls).finally(() => upkeep.changed())
+    const { pushes } = await this.#current(cursor)
+    return pushes.warm(urls).finally(() => this.#base.upkeep.changed())
   }
 
   async status(cursor: Cursor): Promise<ShieldStatus> {
-    const { parts, ledger, database, pushes, readings } = this.#called(cursor)
-    await parts.follower.catchUp({ ...cursor, seq: 0 })
+    const { ledger, database, replica, writes } = this.#called(cursor)
+    await replica.follower.catchUp({ ...cursor, seq: 0 })
+    writes.flush()
+    const { parts, pushes, readings } = this.#engine
     return {
       tally: ledger.tally(),
       bytes: parts.store.placement.bytes,
@@ -125,6 +171,7 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
       storedBytes: database.size,
       appetite: pushes.ledger.wantedShare,
       top: readings.top(),
+      savingLevel: replica.view.savingLevel,
     }
   }
 
@@ -133,22 +180,69 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
   }
 
   async sample(cursor: Cursor): Promise<SavedSample> {
-    return this.#called(cursor).readings.sample.save()
+    this.#called(cursor)
+    return this.#engine.readings.sample.save()
   }
 
   override alarm(): Promise<void> {
-    return this.#engine.upkeep.alarm()
+    return this.#base.upkeep.alarm()
   }
 
-  #called(cursor: Cursor): Engine {
+  /** The index, the counts and the hints. A check of the purge log needs none of them, so they load on first use. */
+  get #engine(): Engine {
+    this.#loaded ??= new Engine(this.#base)
+    return this.#loaded
+  }
+
+  #called(cursor: Cursor): Base {
     checkProtocol(cursor)
-    this.#engine.upkeep.called()
-    return this.#engine
+    this.#base.upkeep.called()
+    void this.#base.replica.renewIfDue()
+    return this.#base
+  }
+
+  #catchUp(cursor: Cursor): Promise<void> {
+    const { follower, view } = this.#base.replica
+    return follower.catchUp(cursor, view.settings.purge.maxLag * SHIELD_LAG)
   }
 
   async #current(cursor: Cursor): Promise<Engine> {
-    const { follower, view } = this.#called(cursor).parts
-    await follower.catchUp(cursor, view.settings.purge.maxLag * SHIELD_LAG)
+    const { writes } = this.#called(cursor)
+    await this.#catchUp(cursor)
+    writes.flush()
     return this.#engine
   }
+
+  #reply(cursor: Cursor, request: CacheRequest): Promise<Response> {
+    const { timeout } = this.#base.replica.view.settings.shield
+    return encodeReply(this.#engine.serve(cursor, request), timeout / BEATS_PER_TIMEOUT)
+  }
+
+  #open(cursor: Cursor, arrivedAt: number): api.Opened {
+    const update = this.#base.replica.view.updateFor(cursor, EDGE_LOG, arrivedAt)
+    return { update, session: new Session((...args) => this.#exchange(...args)) }
+  }
+
+  async #exchange(
+    cursor: Cursor,
+    report: NumberedBatch<api.EdgeReport>,
+    offeredUpTo: number,
+  ): Promise<api.Exchanged> {
+    const arrivedAt = Date.now()
+    await this.#catchUp(cursor)
+    const { view } = this.#base.replica
+    this.#engine.takeReport(report)
+    const limit = view.savingLevel > 0 ? 0 : ALLOWANCES[view.settings.plan].offers
+    const offers = limit > 0 ? this.#engine.pushes.offers.after(offeredUpTo, limit, arrivedAt) : []
+    return {
+      ...view.updateFor(cursor, EDGE_LOG, arrivedAt),
+      offers: offers.map(({ name, at }) => ({ url: name, at })),
+    }
+  }
+}
+
+/** Every so many purges, the store is checked for any that the log will soon forget. */
+function isSweepDue(before: number, after: number): boolean {
+  const every = FULL_LOG.purges / 16
+  return Math.floor(before / every) < Math.floor(after / every)
 }

@@ -10,6 +10,7 @@ import {
   SHIELD_LIMITS,
 } from '../../core/placement/placement.ts'
 import type { SavedCounts } from '../../core/placement/reference-counts.ts'
+import { FULL_LOG, type PurgeLog } from '../../core/purge/log.ts'
 import type { Count } from '../../core/stats/counters.ts'
 import { lengthOf } from '../../core/util/bytes.ts'
 import { messageOf } from '../../core/util/errors.ts'
@@ -30,6 +31,14 @@ export interface SavedStore {
   lastRow: number
   slots: Float64Array
   counts: SavedCounts
+  swept?: Swept
+}
+
+/** No purge up to `seq` concerns the copies in rows up to `row`, but for those in `except`. */
+interface Swept {
+  row: number
+  seq: number
+  except: number[]
 }
 
 export interface StoreEvents {
@@ -48,9 +57,11 @@ export class ShieldStore {
   readonly recovered: number[]
   readonly #rows: Rows
   readonly #events: StoreEvents
+  #swept: Omit<Swept, 'except'> & { except: Set<number> }
 
   constructor(database: Database, policy: PlacementPolicy, events: StoreEvents, saved?: SavedStore) {
     this.#events = events
+    this.#swept = { row: 0, seq: 0, ...saved?.swept, except: new Set(saved?.swept?.except) }
     this.#rows = new Rows(database, saved?.lastRow ?? 0)
     this.slots = new Slots(saved?.slots)
     this.placement = new Placement(policy, SHIELD_LIMITS, saved?.counts)
@@ -140,7 +151,7 @@ export class ShieldStore {
 
   /** Every variant's head, oldest first. */
   heads(id: number): Copy[] {
-    return this.slots.of(id).flatMap((slot) => this.#rows.head(slot) ?? [])
+    return this.slots.of(id).flatMap((slot) => this.#head(slot) ?? [])
   }
 
   /** Every variant that passes the test, with its whole body. */
@@ -153,8 +164,30 @@ export class ShieldStore {
     })
   }
 
+  /**
+   * Checks every copy against the log before that forgets its older half, so that no copy is ever too old
+   * for the log to speak for. It writes no row. Returns whether it was time to.
+   */
+  sweep(log: PurgeLog): boolean {
+    const { seq } = this.#swept
+    const half = { purges: FULL_LOG.purges / 2, characters: FULL_LOG.characters / 2 }
+    if (log.since(seq, half).floor <= Math.max(seq, log.floor)) return false
+    const except = new Set<number>()
+    for (const slot of [...this.slots.ids()].flatMap((id) => this.slots.of(id))) {
+      const copy = this.#head(slot)
+      if (!copy || log.purgeStateOf(copy).kind !== 'clean') except.add(slot.row)
+    }
+    this.#swept = { row: this.#rows.last, seq: log.seq, except }
+    return true
+  }
+
   save(): SavedStore {
-    return { lastRow: this.#rows.last, slots: this.slots.save(), counts: this.placement.counts.save() }
+    return {
+      lastRow: this.#rows.last,
+      slots: this.slots.save(),
+      counts: this.placement.counts.save(),
+      swept: { ...this.#swept, except: [...this.#swept.except] },
+    }
   }
 
   #isSliced(key: string, requester: Requester, { sliceSize, maxObjectSize }: Slicing): boolean {
@@ -179,10 +212,24 @@ export class ShieldStore {
   #read(slot: Slot): StoredRow | undefined {
     const stored = this.#rows.read(slot)
     if (!stored) this.#delete(slot)
-    return stored
+    return stored && { ...stored, copy: this.#stamped(slot, stored.copy) }
+  }
+
+  #head(slot: Slot): Copy | undefined {
+    const copy = this.#rows.head(slot)
+    return copy && this.#stamped(slot, copy)
+  }
+
+  #stamped({ row }: Slot, copy: Copy): Copy {
+    const swept = this.#swept
+    return row <= swept.row && copy.seq < swept.seq && !swept.except.has(row)
+      ? { ...copy, seq: swept.seq }
+      : copy
   }
 
   #refresh(slot: Slot, expires: number, copy: Copy): boolean {
+    // The sweep speaks for this row, and has not seen what an overtaken revalidation would put in it.
+    if (this.#stamped(slot, copy) !== copy) return true
     slot.expires = expires
     this.placement.renewed(slot.object)
     this.#rows.rewriteHead(slot, copy)

@@ -121,7 +121,7 @@ async function fetchUpstream(
   if (!ports.isEdge || reply.kind !== 'pass' || reply.mark === 'sliced' || request.slice) return fetched
   if (reply.mark === 'direct') predictor.learn(request, 'uncacheable', Date.now())
   fetch.release(outcomeOf(reply, request, undefined))
-  return ports.upstream(request, 'origin', context)
+  return ports.upstream({ ...request, checkPending: false }, 'origin', context)
 }
 
 /** Fetches from upstream, learns from the reply, starts to store it, and releases the lock. */

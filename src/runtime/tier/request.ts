@@ -32,6 +32,8 @@ export interface CacheRequest {
   seq: number
   /** The caller read the log within `purge.maxLag`. */
   purgesChecked: boolean
+  /** At an edge whose view of the purge log is too old: only a plain miss may go ahead, and brings the update. */
+  checkPending?: boolean
   /** The caller's stale copy, whose body need not be sent again. */
   held?: Copy
   /** One slice of the object whose key is `of`. Unless `only`, a copy of the whole will do. */
@@ -67,6 +69,8 @@ type Outcome =
   /** The edge is to go to the origin: this once (`alone`), or as a rule (`direct`). Or it is to ask for slices. */
   | { kind: 'pass'; mark: 'alone' | 'direct' | 'sliced' }
   | { kind: 'absent' }
+  /** To a request with `checkPending` that could not go ahead. */
+  | { kind: 'unchecked' }
   | { kind: 'redirect'; node: string }
 
 export type Reply = Outcome & {

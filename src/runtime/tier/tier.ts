@@ -44,8 +44,11 @@ export class Tier {
     const found = finding instanceof Promise ? await finding : finding
     const transaction = new Transaction(this.#ports, request, context, found.held)
     try {
+      if (request.checkPending && !this.#isPlainMiss(transaction, found))
+        return { kind: 'unchecked', trail: [] }
       return (
         this.#hit(transaction) ??
+        this.#confirm(transaction) ??
         this.#whilePaused(transaction) ??
         (await this.#miss(transaction, found, history))
       )
@@ -82,6 +85,32 @@ export class Tier {
       )
     }
     return transaction.hit(use)
+  }
+
+  /** The caller's copy may only be older than its own short log, which this tier's longer one can speak for. */
+  #confirm(transaction: Transaction): Reply | undefined {
+    const { held, directives, role } = transaction.request
+    if (
+      !held ||
+      transaction.copy ||
+      useOf(held, transaction.purgeStateOf(held), directives, Date.now()) !== 'fresh'
+    )
+      return undefined
+    return {
+      kind: 'copy',
+      copy: this.#ports.log.restamped(held),
+      trail: [{ cache: this.#ports.name }],
+      hitAs: role,
+    }
+  }
+
+  /** Whether the request is bound for the shield, whatever the purge log says. */
+  #isPlainMiss(transaction: Transaction, found: Found): boolean {
+    const { request, copy } = transaction
+    const now = Date.now()
+    if (request.directives.onlyIfCached || (copy && this.#isUsable(transaction, copy))) return false
+    const isBusy = this.#locks.isBusy(this.#lockName(request, found.vary ?? []), now)
+    return !isBusy && !this.#predictor.predict(request, now) && !this.#backoff.pauseFor(request, now)
   }
 
   /** While the origin is being left alone, whoever has a stale copy uses it. */

@@ -59,7 +59,10 @@ async function send(client: AdminClient, order: PurgeOrder): Promise<Purged> {
   try {
     const [first = [], ...rest] = inBatches(items, LIMITS.items)
     let reply = await sendBatch(first)
-    for (const batch of rest) reply = await sendBatch(batch)
+    for (const batch of rest) {
+      const next = await sendBatch(batch)
+      reply = next.maxLagMs >= reply.maxLagMs ? next : { ...reply, seq: next.seq }
+    }
     return { ...reply, purged: order }
   } catch (error) {
     if (done === 0) throw error
@@ -69,7 +72,9 @@ async function send(client: AdminClient, order: PurgeOrder): Promise<Purged> {
   }
 }
 
-function describe({ purged, maxLagMs }: Purged): string {
+const LAG_REASONS = { unreachable: 'cannot be reached', quota: 'is saving the daily quota' }
+
+function describe({ purged, maxLagMs, lagging = [], ruleLagMs }: Purged): string {
   const items = itemsOf(purged)
   const shown = items
     .slice(0, SHOWN_ITEMS)
@@ -77,6 +82,10 @@ function describe({ purged, maxLagMs }: Purged): string {
   const what = purged.everything ? 'everything' : counted(items.length, 'item')
   return [
     `${purged.soft ? 'Marked stale' : 'Purged'}: ${what}. It holds everywhere within ${formatDuration(maxLagMs)}.`,
+    ...lagging.map(
+      ({ shield, reason }) => `That is longer than usual: ${printable(shield)} ${LAG_REASONS[reason]}.`,
+    ),
+    ...(ruleLagMs ? [`Under a rule with a purgeLag, it may take ${formatDuration(ruleLagMs)}.`] : []),
     ...shown,
     ...(items.length > shown.length ? [`  and ${items.length - shown.length} more`] : []),
   ].join('\n')

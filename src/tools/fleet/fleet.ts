@@ -9,6 +9,7 @@ import { ignore } from '../../core/util/async.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import { bundle, packageRoot } from './bundle.ts'
 import { Controls } from './controls.ts'
+import type { Conditions } from './harness/protocol.ts'
 import { type Blueprint, edgeWorker, LOOPBACK, ROUTER, workersOf } from './layout.ts'
 import { defaultSites, type EdgeSite } from './sites.ts'
 import { earlierPort, rememberPort } from './state-port.ts'
@@ -34,6 +35,8 @@ export interface FleetOptions {
   /** A folder that keeps objects' storage and caches from one start to the next. */
   state?: string
   distance?: boolean
+  /** More of the platform's ways: many isolates that come and go, and the costs of waking and of writing. */
+  platform?: Partial<Pick<Conditions, 'isolates' | 'isolateIdleMs' | 'wakeMs' | 'confirmMs'>>
   /** Whether push rounds run by themselves, once a minute. */
   cron?: boolean
   /** Opens the runtime's inspector on this port, for a debugger or a profiler. */
@@ -116,7 +119,12 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
     )
     const controls = new Controls(miniflare)
     const directUrls = edges.map(({ directUrl }) => directUrl)
-    await controls.set({ publicUrl: url, directUrls, distance: options.distance ?? false })
+    await controls.set({
+      publicUrl: url,
+      directUrls,
+      distance: options.distance ?? false,
+      ...options.platform,
+    })
     const round = (): void => void controls.cron().catch((error) => log(messageOf(error)))
     const timer = options.cron ? setInterval(round, ROUND_INTERVAL_MS) : undefined
     const stop = (): Promise<void> => {

@@ -72,7 +72,13 @@ export function workersOf(plan: Blueprint): V4WorkerOptions[] {
   const { scripts, topology, sites, workerOptions } = plan
   const places = placesOf(topology)
   const isolate = (name: string, colo: string, place: Coordinates, more: object = {}): V4WorkerOptions => {
-    const FLEET: Identity = { colo, place, places, edgeCapacity: plan.edgeCapacity }
+    const FLEET: Identity = {
+      name: name.replaceAll('-', '_'),
+      colo,
+      place,
+      places,
+      edgeCapacity: plan.edgeCapacity,
+    }
     return {
       compatibilityDate: COMPATIBILITY_DATE,
       ...workerOptions,

@@ -1,4 +1,4 @@
-import { entryNode } from '../../core/lookup/entry.ts'
+import { Entries } from '../../core/lookup/entry.ts'
 import { type Demand, EDGE_LIMITS, Placement, placementPolicy } from '../../core/placement/placement.ts'
 import { ALLOWANCES } from '../../core/settings/allowances.ts'
 import { hashName } from '../../core/util/hash.ts'
@@ -118,7 +118,12 @@ export class Edge implements Front {
   async #fromShields(item: Item, page: number, held?: Copy): Promise<Served> {
     const { settings, tally } = this.#world
     const { name, node } = this.#site
-    let reply = await this.#ask(entryNode(settings, node, String(page), hashName(name)), 'home', item, held)
+    let reply = await this.#ask(
+      new Entries(hashName(name)).choose(settings, node, String(page), false, 0).node,
+      'home',
+      item,
+      held,
+    )
     const wasRedirected = 'redirect' in reply
     while ('redirect' in reply) {
       tally.counts.redirects += item.weight

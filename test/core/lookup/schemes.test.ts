@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { entryNode } from '../../../src/core/lookup/entry.ts'
+import { Entries } from '../../../src/core/lookup/entry.ts'
 import { LOOKUPS } from '../../../src/core/settings/schema.ts'
 import { pack, unpack } from '../../../src/core/util/pack.ts'
 import { gridNodes } from '../../../src/tools/simulator/grid.ts'
@@ -163,10 +163,26 @@ describe('what sets a scheme apart', () => {
     const entries = (lookup: string): string[] => {
       const settings = settingsWith({ lookup, drained: ['oc'] })
       const pages = Array.from({ length: 50 }, (_, page) => `/page/${page}`)
-      return [...new Set(pages.map((page) => entryNode(settings, 'apac-ne', page, 5)))].sort()
+      return [
+        ...new Set(pages.map((page) => new Entries(5).choose(settings, 'apac-ne', page, false, 0).node)),
+      ].sort()
     }
     expect(entries('redirect')).toEqual(['apac-ne', 'apac-se'])
     expect(entries('hints')).toEqual(['apac-ne'])
+  })
+
+  it("redirect sends a page's assets to the node that served the page, for a while", () => {
+    const [settings, entries] = [settingsWith({ lookup: 'redirect' }), new Entries(5)]
+    const first = entries.choose(settings, 'apac-ne', '/page', false, 0)
+    const holder = first.node === 'oc' ? 'apac-se' : 'oc'
+    entries.served('/page', holder, 0)
+    expect(entries.choose(settings, 'apac-ne', '/page', true, 1000)).toEqual({
+      node: holder,
+      role: 'redirected',
+    })
+    expect(entries.choose(settings, 'apac-ne', '/page', true, 60_000)).toEqual(first)
+    const drained = settingsWith({ lookup: 'redirect', drained: [holder] })
+    expect(entries.choose(drained, 'apac-ne', '/page', true, 1000).node).not.toBe(holder)
   })
 
   it('digest asks nobody, learns only each interval, and believes a false hit once', async () => {

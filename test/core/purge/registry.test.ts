@@ -27,12 +27,22 @@ test('a quick fetch after a write does not hide the write from a slow fetch befo
   expect([registry.register(fetched(11), 12), registry.register(fetched(5), 20)]).toEqual([undefined, 'u:/a'])
 })
 
-test('no usable URL is forgotten, and there are two filters at most', () => {
+test('no usable URL is forgotten, and a filter goes with its last URL', () => {
   const registry = new Registry()
   const ids = range(220_000).map(dice(1).id)
   for (const [index, id] of ids.entries()) registry.register(fetched(0, id, index < 50_000 ? 100 : 200), 0)
-  expect(registry.save()).toHaveLength(2)
+  expect(registry.save()).toHaveLength(3)
   expect(ids.slice(50_000).filter((id) => !registry.needsPurge(id, '*', 150))).toEqual([])
   registry.register(fetched(200), 200)
   expect(registry.save()).toMatchObject([{ urls: 1 }])
+})
+
+test('few writes to uncached URLs need a purge after 600,000 brief URLs among lasting ones', () => {
+  const [registry, { id }] = [new Registry(), dice(2)]
+  for (const index of range(600_000)) {
+    const now = 10 * index
+    registry.register(fetched(now, id(), now + (index % 1000 === 0 ? 365 * 86_400_000 : 3_600_000)), now)
+  }
+  const needless = range(2000).filter(() => registry.needsPurge(id(), '*', 6_000_000))
+  expect(needless.length).toBeLessThan(40)
 })

@@ -18,7 +18,14 @@ function shard(number, tally = {}) {
 }
 
 function censusOf(...shields) {
-  return { now: NOW, settings, shields, directories: [], purgeLog: { name: 'purge-log', problem: 'down' } }
+  return {
+    now: NOW,
+    settings,
+    warnings: [],
+    shields,
+    directories: [],
+    purgeLog: { name: 'purge-log', problem: 'down' },
+  }
 }
 
 describe('statistics', () => {

@@ -76,10 +76,19 @@ async function purge({ kind, items, soft }) {
   const everything = kind.value === 'everything'
   if (everything && !confirm('Purge everything, on every host?')) return note('Nothing was purged.')
   const lines = everything ? [] : linesOf(items)
-  const { maxLagMs } = await call('purge', { [kind.value]: everything || lines, soft: soft.checked })
+  const {
+    maxLagMs,
+    lagging = [],
+    ruleLagMs,
+  } = await call('purge', { [kind.value]: everything || lines, soft: soft.checked })
   const what = everything ? 'everything' : counted(lines.length, 'item')
   const done = `${soft.checked ? 'Marked stale' : 'Purged'}: ${what}. It holds everywhere within ${duration(maxLagMs)}.`
-  return [html('b', '', done), listed(lines, 'muted')]
+  const late = lagging.map(
+    ({ shield, reason }) =>
+      `${shield} ${reason === 'quota' ? 'is saving its quota' : 'could not be reached'}.`,
+  )
+  const ruled = ruleLagMs && note(`URLs under a rule with purgeLag may take ${duration(ruleLagMs)}.`)
+  return [html('b', '', done), listed(late, 'bad'), ruled, listed(lines, 'muted')]
 }
 
 async function warm({ kind, items }, progress) {

@@ -11,13 +11,19 @@ const JITTER_SKEW = 15
 export const identity = (env as { FLEET: Identity }).FLEET
 
 /** The switches of this isolate, and what it has counted. */
-export const isolate = { conditions: CALM, random: seededRandom(CALM.seed), meter: {} as Meter }
+export const isolate = {
+  conditions: CALM,
+  random: seededRandom(CALM.seed),
+  meter: {} as Meter,
+  clockOffset: 0,
+}
 
 export function setConditions(conditions: Conditions): void {
   if (conditions.seed !== isolate.conditions.seed) {
     isolate.random = seededRandom(conditions.seed + hashName(JSON.stringify(identity.place)))
   }
   isolate.conditions = conditions
+  isolate.clockOffset = conditions.clockOffset + (conditions.skews[identity.name] ?? 0)
 }
 
 export function tick(name: string, times = 1): void {
@@ -40,7 +46,7 @@ export async function dawdle(): Promise<void> {
 
 export function patchClockAndFetch(): void {
   const [realNow, realFetch] = [Date.now, globalThis.fetch]
-  Date.now = () => realNow() + isolate.conditions.clockOffset
+  Date.now = () => realNow() + isolate.clockOffset
   globalThis.fetch = async (input, init) => {
     tick('fetch')
     await travel(identity.place, identity.places['the origin'])

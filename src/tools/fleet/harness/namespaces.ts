@@ -8,6 +8,9 @@ import { bindingOf, type Fault } from './protocol.ts'
 const HANG_POLL_MS = 20
 const LONGEST_HANG_MS = 60_000
 
+/** An idle edge's calls, under the names of the calls that they stand for. */
+const KNOWN_AS: Record<string, string> = { serve: 'fetch', check: 'exchange' }
+
 type Methods = Record<string, (...args: unknown[]) => Promise<unknown>>
 
 function faultsFor(object: string, method: string): Fault[] {
@@ -71,7 +74,7 @@ export function harnessed(env: Env, from: Coordinates): Env {
         get:
           (_, method: string) =>
           (...args: unknown[]) =>
-            call(from, object, method, () => realStub(env, object)[method]?.(...args)),
+            call(from, object, KNOWN_AS[method] ?? method, () => realStub(env, object)[method]?.(...args)),
       },
     )
   const namespace = { idFromName: (name: string) => name, get: stubOf } as unknown as DurableObjectNamespace

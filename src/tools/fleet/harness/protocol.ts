@@ -7,7 +7,7 @@ export interface Fault {
   objects: string
   /** `hang` holds a call until the fault is lifted. `lose-reply` lets it through and then fails. */
   mode: 'fail' | 'overload' | 'hang' | 'slow' | 'lose-reply'
-  /** Only these calls. A request for an object is `fetch`. */
+  /** Only these calls. A request for an object is `fetch`, an edge's check or report `exchange`, and the log's push `purged`. */
   methods?: string[]
   /** For `slow`. */
   ms?: number
@@ -27,6 +27,16 @@ export interface Conditions {
   /** Calls to objects, their replies and Cache API writes are held up by chance: seldom long, at most this. */
   jitter: number
   seed: number
+  /** How many isolates each edge has. A request goes to one of them by chance. */
+  isolates: number
+  /** An edge's isolate is replaced once it has been idle for this long; 0 for never. */
+  isolateIdleMs: number
+  /** What it takes to load an object that is not in memory. */
+  wakeMs: number
+  /** How long an object's replies are held back after it has written. */
+  confirmMs: number
+  /** How far ahead the clock of an isolate runs, by its name, such as `node_weur` or `edge_AMS`. */
+  skews: Record<string, number>
   /** Each edge's direct address stands for this one, so that all edges see the same URLs. */
   publicUrl: string
   directUrls: string[]
@@ -39,12 +49,18 @@ export const CALM: Conditions = {
   faults: [],
   jitter: 0,
   seed: 1,
+  isolates: 1,
+  isolateIdleMs: 0,
+  wakeMs: 0,
+  confirmMs: 0,
+  skews: {},
   publicUrl: '',
   directUrls: [],
 }
 
 /** What an isolate is, given to it as the variable `FLEET`. */
 export interface Identity {
+  name: string
   /** A data centre's code for an edge; empty for an isolate of Durable Objects. */
   colo: string
   place: Coordinates

@@ -22,11 +22,19 @@ const cf = {
   latitude: `${identity.place.latitude}`,
   longitude: `${identity.place.longitude}`,
 }
-let bindings: Env | undefined
+/** The product starts a new edge for new bindings, as a new isolate would. */
+let isolates: { bindings: Env; usedAt: number }[] = []
 
 function bindingsFor(env: Env): Env {
-  bindings ??= harnessed(env, identity.place)
-  return bindings
+  const { isolates: count, isolateIdleMs } = isolate.conditions
+  const at = count > 1 ? Math.floor(isolate.random() * count) : 0
+  const now = isolateIdleMs > 0 ? Date.now() : 0
+  const known = isolates[at]
+  const isAlive = known && now - known.usedAt <= isolateIdleMs
+  const chosen = isAlive ? known : { bindings: harnessed(env, identity.place), usedAt: now }
+  chosen.usedAt = now
+  isolates[at] = chosen
+  return chosen.bindings
 }
 
 /** Carries out a command in this isolate. */
@@ -35,8 +43,7 @@ export class Switches extends WorkerEntrypoint<Env> {
     const isMeant = !('colo' in command) || command.colo === identity.colo
     if (command.kind === 'set') setConditions(command.conditions)
     if (command.kind === 'evict' && isMeant) evictEverything()
-    // The product starts a new edge for new bindings, as a new isolate would.
-    if (command.kind === 'restart-edge' && isMeant) bindings = undefined
+    if (command.kind === 'restart-edge' && isMeant) isolates = []
     return isolate.meter
   }
 }
@@ -47,8 +54,8 @@ async function broadcast(request: Request, env: Env): Promise<Response> {
   if (request.headers.get('content-type') !== 'application/json') return new Response(null, { status: 415 })
   const command = await request.json<Command>()
   if (command.kind === 'crash') await realStub(env, command.object).crash?.().catch(ignore)
-  const isolates = Object.entries(env).filter(([name]) => name.startsWith('ISOLATE_'))
-  const meters = isolates.map(async ([name, switches]: [string, Service<Switches>]) => [
+  const all = Object.entries(env).filter(([name]) => name.startsWith('ISOLATE_'))
+  const meters = all.map(async ([name, switches]: [string, Service<Switches>]) => [
     name.slice('ISOLATE_'.length),
     await switches.execute(command),
   ])
