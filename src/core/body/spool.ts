@@ -14,8 +14,6 @@ export interface SpoolLimits {
   budget: Budget
   /** Where bytes that a slow reader has yet to take can be put. */
   overflow?: Overflow
-  /** Nobody wants the whole body, so `keep` is only how far to read without waiting for a reader. */
-  readsAheadOnly?: boolean
 }
 
 /** `crowded-out`: other bodies had taken the budget. */
@@ -108,9 +106,10 @@ export class Spool {
   }
 
   async #keep(): Promise<Loss | undefined> {
-    const { keep, size, readsAheadOnly } = this.#limits
+    const { keep, size = 0 } = this.#limits
     const window = this.#window
-    const needed = (): number => Math.max(window.held, readsAheadOnly ? 0 : (size ?? 0))
+    // Room for the whole of a large body would be lost to others for as long as it trickles.
+    const needed = (): number => Math.max(window.held, Math.min(size, window.held + LEAD_BYTES))
     do await this.#pull()
     while (this.#state === 'keeping' && window.end <= keep && this.#claim(needed()))
     if (this.#state === 'ended' && !this.#failure) return undefined

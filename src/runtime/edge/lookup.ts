@@ -1,5 +1,5 @@
 import { cut, discard } from '../../core/body/body.ts'
-import { ageOf } from '../../core/http/copy.ts'
+import { ageOf, type Copy } from '../../core/http/copy.ts'
 import { type HeaderList, headerOf, withHeader } from '../../core/http/headers.ts'
 import {
   coveringRange,
@@ -31,8 +31,8 @@ import type { EdgeTier } from './edge-tier.ts'
 import { accessTo, type Parts } from './parts.ts'
 import { hasLostBytes } from './raw-headers.ts'
 import { sourceOfReply } from './reporter.ts'
-import { type Entity, entityOf, fit } from './respond.ts'
-import { slicedEntity, sliceRequest } from './slices.ts'
+import { entityOf, fit } from './respond.ts'
+import { agreedStart, type SliceSupply, slicedEntity, sliceRequest } from './slices.ts'
 
 /** The client's range, or as much of it as there is, out of a 206 for a range that covers it. */
 function rangeOf(request: Request, spec: RangeSpec | undefined, reply: PrivateReply): Answer | undefined {
@@ -80,6 +80,12 @@ export class Lookup {
     if (reply.kind === 'unchecked') return 'unchecked'
     if (!spec && reply.kind === 'pass' && reply.mark === 'sliced') {
       reply = await this.#serve(sliceRequest(whole, 0, this.#parts.view.settings.http.sliceSize, true))
+    }
+    if (!spec && method === 'GET' && reply.kind === 'copy' && reply.copy.slice) {
+      const agreed = await agreedStart(whole, reply, this.#supply(whole, reply.copy))
+      if (!agreed) this.#parts.notifier.stopSlicing(whole.url, this.#context)
+      if (!agreed) return undefined
+      reply = agreed
     }
     if (reply.kind === 'failure') return originFailure(reply, reply.trail)
     if (reply.kind === 'absent') return refusal(504, 'No stored reply suits this request.', reply.trail)
@@ -129,7 +135,9 @@ export class Lookup {
     const source = sourceOfReply(reply)
     // A reply that came from the origin for this very request keeps the Age that the origin gave it.
     const more: HeaderList = personal ?? [['age', String(ageOf(copy, now))]]
-    const entity = copy.slice ? this.#sliced(cacheRequest, { copy, body }) : entityOf(copy, body)
+    const entity = copy.slice
+      ? slicedEntity(cacheRequest, { copy, body }, this.#supply(cacheRequest, copy))
+      : entityOf(copy, body)
     return { ...(await fit(this.#request, entity, now)), source, trail, more, copy }
   }
 
@@ -149,17 +157,17 @@ export class Lookup {
     return part
   }
 
-  #sliced(cacheRequest: CacheRequest, first: Parameters<typeof slicedEntity>[1]): Entity {
+  #supply(cacheRequest: CacheRequest, first: Copy): SliceSupply {
     const { view, notifier } = this.#parts
     const access = accessTo(this.#parts, this.#route)
     const { url } = cacheRequest
-    return slicedEntity(cacheRequest, first, {
+    return {
       size: view.settings.http.sliceSize,
       allowance: ALLOWANCES[view.settings.plan],
       serve: (slice) => this.#serve(slice),
       fromShields: (slice) => this.#edge.fromShields(slice, access),
       fromOrigin: async (span, isDisputed) => {
-        const { body, attempts } = await fetchPart(access, cacheRequest, first.copy, span).catch((error) => {
+        const { body, attempts } = await fetchPart(access, cacheRequest, first, span).catch((error) => {
           // The client's next attempt must not begin with the same outdated slice.
           if (error instanceof ChangedError) notifier.outdate([{ url, certain: true }], [], this.#context)
           throw error
@@ -168,6 +176,6 @@ export class Lookup {
         if (isDisputed || attempts > 1) notifier.stopSlicing(url, this.#context)
         return body
       },
-    })
+    }
   }
 }

@@ -5,7 +5,7 @@ import { idOf, sliceKeyOf } from '../../core/http/key.ts'
 import type { Span } from '../../core/http/range.ts'
 import { strongValidator } from '../../core/http/validation.ts'
 import type { Held } from '../tier/ports.ts'
-import { type CacheRequest, discardReply, type Reply } from '../tier/request.ts'
+import { type CacheRequest, type CopyReply, discardReply, type Reply } from '../tier/request.ts'
 import type { Entity } from './respond.ts'
 
 export interface SliceSupply {
@@ -109,6 +109,34 @@ function joined(request: CacheRequest, first: Held, span: Span, supply: SliceSup
       source?.cancel()
     },
   }
+}
+
+/**
+ * A download cannot change versions once it has begun, so its first and last slices are compared before.
+ * Gives the first slice to begin with, or undefined if the origin's servers disagree.
+ */
+export async function agreedStart(
+  request: CacheRequest,
+  stored: CopyReply,
+  supply: SliceSupply,
+): Promise<Reply | undefined> {
+  const at = (offset: number): CacheRequest => sliceRequest(request, offset, supply.size, true)
+  const agrees = async (first: Copy, directives: CacheRequest['directives']): Promise<boolean> => {
+    const last = await supply.fromShields({ ...at((totalOf(first) ?? 1) - 1), directives })
+    if (last) discardReply(last)
+    // An error tells nothing, and a file that has shrunk has no such slice.
+    if (last?.kind === 'copy' && last.copy.status === 200) return isSameVersion(first, last.copy)
+    return last?.kind !== 'private' || last.head.status >= 429
+  }
+  if (await agrees(stored.copy, request.directives)) return stored
+  discardReply(stored)
+  // Not zero, so that requests still collapse.
+  const anew = { maxAge: 1 }
+  const first = await supply.serve({ ...at(0), directives: anew })
+  if (first.kind !== 'copy' || !first.copy.slice) return first
+  if ((await agrees(first.copy, request.directives)) || (await agrees(first.copy, anew))) return first
+  discardReply(first)
+  return undefined
 }
 
 /** A large object, put together from slices of one version as its reader gets to them. */

@@ -34,17 +34,20 @@ function namesOf({ id, url, identity }: CacheRequest): [object: string, host: st
 export class Backoff {
   readonly #failing = new BoundedMap<string, Failing>(REMEMBERED)
 
-  pauseFor(request: CacheRequest, now: number): Pause | undefined {
+  /** `isOutdated`: the copy is known to be wrong, so other objects' failures are no reason to serve it. */
+  pauseFor(request: CacheRequest, now: number, isOutdated = false): Pause | undefined {
     if (this.#failing.size === 0) return undefined
     const [object, host] = namesOf(request).map((name) => this.#failing.get(name))
-    const paused = [object, host && host.ids.length >= FAILURES_FOR_HOST ? host : undefined].find(
-      (each) => each && now < each.until,
-    )
+    const paused = [
+      object,
+      host && !isOutdated && host.ids.length >= FAILURES_FOR_HOST ? host : undefined,
+    ].find((each) => each && now < each.until)
     return paused && { error: paused.error, status: paused.status, ms: paused.until - now }
   }
 
   failed(request: CacheRequest, { error, status, retryAfterMs }: Failure, now: number): void {
-    for (const name of namesOf(request)) {
+    // One client can earn a 429 for any number of URLs.
+    for (const name of namesOf(request).slice(0, status === 429 ? 1 : 2)) {
       const known = this.#failing.get(name)
       const before = known && now < known.until + LONGEST_PAUSE_MS ? known : undefined
       // Fetches that were under way together are one sign of failure, not many.

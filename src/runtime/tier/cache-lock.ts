@@ -1,6 +1,7 @@
 import type { Body } from '../../core/body/body.ts'
 import type { Copy } from '../../core/http/copy.ts'
 import type { OriginError } from '../../core/http/reuse.ts'
+import type { Identity } from '../../core/http/sharing.ts'
 import { within } from '../../core/util/async.ts'
 import type { Reply } from './request.ts'
 
@@ -24,7 +25,14 @@ export type FetchOutcome =
   /** Too large for one piece, so it is to be asked for in slices. */
   | { kind: 'sliced' }
   /** With no `error`, the origin refused this one request. `reply` is set if it holds nothing personal. */
-  | { kind: 'error'; error?: OriginError; status?: number; reply?: Reply }
+  | {
+      kind: 'error'
+      error?: OriginError
+      status?: number
+      retryAfterMs?: number
+      identity?: Identity
+      reply?: Reply
+    }
   /** The lookup scheme sends readers to another node. */
   | { kind: 'redirect'; node: string }
   /** The fetch ended and showed nothing, so the waiters start again. */

@@ -14,6 +14,7 @@ import { type CacheRequest, type Reply, requesterOf } from './request.ts'
 const MAX_WAITS = 4
 /** One error may be its request's own. After this many, a waiter stops hoping for another's reply. */
 const MAX_ERRORS = 2
+const RETRY_MS = 1000
 /** A slow reply to an identified request is likely its own, such as a long poll. */
 const IDENTIFIED_PATIENCE_MS = 2 * TURN_MS
 
@@ -34,6 +35,8 @@ export interface Way {
   via: 'tiers' | 'origin'
   /** False if another request is already storing the object here. */
   store: boolean
+  /** The tiers are skipped on a guess, so they may have a copy after all. */
+  isGuess?: boolean
 }
 
 export type MissPlan =
@@ -75,7 +78,7 @@ export function planMiss(
     return { kind: 'pass', mark: 'direct' }
   if (history.alone) return { kind: 'fetch', way: history.alone }
   if (prediction === 'hit-for-pass') return { kind: 'fetch', way: shortcut(place) }
-  const way = prediction === 'likely-private' ? shortcut(place) : THROUGH_TIERS
+  const way = prediction === 'likely-private' ? { ...shortcut(place), isGuess: true } : THROUGH_TIERS
   return { kind: directives.maxAge === 0 || history.waits >= MAX_WAITS ? 'fetch' : 'lock', way }
 }
 
@@ -117,15 +120,19 @@ export function afterWait(
         ? again()
         : { kind: 'answer', reply: { kind: 'pass', mark: 'sliced', trail: [] } }
     case 'error': {
-      const { reply, error } = outcome
+      const { reply, error, status = 0 } = outcome
       const errors = history.errors + 1
       const hasWaitedEnough = errors >= MAX_ERRORS || (reply?.kind === 'failure' && reply.timedOut)
       if (!hasWaitedEnough) return again({ errors })
       if (reply && (reply.kind === 'failure' || request.identity === 'anonymous'))
         return { kind: 'answer', reply }
-      if (!error) return leave('alone')
-      // A failing origin gets one more chance before the whole crowd is let go at it.
-      return errors > MAX_ERRORS ? again({ alone: THROUGH_TIERS }) : again({ errors })
+      if (!error || status < 502) return leave('alone')
+      // The origin is down for requests like this one, but its error page may be the leader's own.
+      if (outcome.identity === request.identity) {
+        const pause = { error, status, ms: outcome.retryAfterMs ?? RETRY_MS }
+        return { kind: 'answer', reply: { kind: 'failure', timedOut: false, pause, trail: [] } }
+      }
+      return errors > MAX_ERRORS ? leave('alone') : again({ errors })
     }
     case 'redirect':
       return request.role === 'home' ? { kind: 'answer', reply: { ...outcome, trail: [] } } : again()
@@ -155,16 +162,21 @@ export function covers(fallback: OriginError | undefined, error: OriginError): b
   return fallback === 'error' || fallback === error
 }
 
+function lessonOfUncacheable(status: number): Lesson {
+  if (status === 404 || status === 410) return 'missing'
+  return status === 302 || status === 303 || status === 307 ? 'redirected' : 'uncacheable'
+}
+
 export function lessonOf(reply: Reply): Lesson | undefined {
   if (reply.kind === 'pass')
     return reply.mark === 'alone' ? undefined : reply.mark === 'sliced' ? 'sliced' : 'uncacheable'
   if (reply.kind === 'copy') {
-    if (isAlwaysRevalidated(reply.copy)) return 'uncacheable'
+    if (isAlwaysRevalidated(reply.copy)) return lessonOfUncacheable(reply.copy.status)
     if (reply.copy.slice) return 'sliced'
     return reply.copy.status < 400 ? 'cacheable' : undefined
   }
   if (reply.kind !== 'private' || mayDifferForOthers(reply.head.status)) return undefined
-  return reply.refusal === 'sliced' ? 'sliced' : 'uncacheable'
+  return reply.refusal === 'sliced' ? 'sliced' : lessonOfUncacheable(reply.head.status)
 }
 
 /** An outage is the same for all, unlike a 500 or a 429 that one odd client can earn. */
@@ -180,10 +192,11 @@ export function outcomeOf(reply: Reply, request: CacheRequest, failure: Failure 
   if (reply.kind === 'redirect') return { kind: 'redirect', node: reply.node }
   if (failure) {
     const shared = isSharedOutage(reply, request) ? { ...reply, trail: [] } : undefined
-    return { kind: 'error', error: failure.error, status: failure.status, reply: shared }
+    return { kind: 'error', ...failure, identity: request.identity, reply: shared }
   }
   const lesson = lessonOf(reply)
   if (lesson === 'sliced') return { kind: 'sliced' }
+  if (lesson === 'redirected') return { kind: 'error' }
   if (lesson || reply.kind === 'pass') return { kind: 'uncacheable', likeness: likenessOf(request) }
   return reply.kind === 'private' ? { kind: 'error' } : { kind: 'abandoned' }
 }

@@ -5,7 +5,7 @@ import { hasReliableValidator } from '../../core/http/validation.ts'
 import { KiB } from '../../core/util/units.ts'
 import type { Backoff } from './backoff.ts'
 import type { Fetch } from './cache-lock.ts'
-import { failureIn, lessonOf, outcomeOf, type Way } from './decisions.ts'
+import { covers, failureIn, lessonOf, outcomeOf, type Way } from './decisions.ts'
 import { startFill } from './fill.ts'
 import type { Fetched } from './ports.ts'
 import type { Predictor } from './predictor.ts'
@@ -14,7 +14,6 @@ import { storeInSlices } from './slicer.ts'
 import type { Transaction } from './transaction.ts'
 
 const PROVEN_BYTES = 256 * KiB
-const PROVING_MS = 5000
 
 interface Led {
   reply: Reply
@@ -46,10 +45,14 @@ async function proven(transaction: Transaction, reply: Reply): Promise<Reply> {
   if (reply.kind !== 'copy' || !reply.body || reply.body instanceof Uint8Array) return reply
   const { size } = reply.copy
   // A body of unknown length may be meant to trickle, so it waits only under `stale-if-error`.
-  if ((size ?? 0) > PROVEN_BYTES || !transaction.mayServeStale(size === undefined ? 'error' : 'unreachable'))
+  if (
+    (size ?? 0) > PROVEN_BYTES ||
+    !covers(transaction.fallback, size === undefined ? 'error' : 'unreachable')
+  )
     return reply
   try {
-    const body = await gather(reply.body, PROVEN_BYTES, PROVING_MS)
+    // Readers who have a stale copy do not wait this long.
+    const body = await gather(reply.body, PROVEN_BYTES, transaction.ports.settings().http.originTimeout)
     if (!(body instanceof Uint8Array)) return { ...reply, body }
     if (body.length === (size ?? body.length))
       return { ...reply, copy: { ...reply.copy, size: body.length }, body }
@@ -101,6 +104,24 @@ function store(
   return { reply: { ...reply, copy, body: fill?.body, trail: [...reply.trail, hop] }, done }
 }
 
+/** The tiers that were skipped may have a copy to stand in for a failing origin. */
+async function copyFromAbove(
+  { ports, context }: Transaction,
+  request: CacheRequest,
+  failed: Reply,
+): Promise<Fetched | undefined> {
+  // An origin that hangs is not waited for twice.
+  const onlyIfCached = failed.kind === 'failure' && failed.timedOut
+  const above = await ports.upstream(
+    { ...request, directives: { ...request.directives, onlyIfCached } },
+    'tiers',
+    context,
+  )
+  const isCopy = above.reply.kind === 'copy'
+  discardReply(isCopy ? failed : above.reply)
+  return isCopy ? above : undefined
+}
+
 /** If a shield hands the request back, the edge goes to the origin for itself. */
 async function fetchUpstream(
   transaction: Transaction,
@@ -118,6 +139,8 @@ async function fetchUpstream(
   }
   const fetched = await ports.upstream(request, way.via, context)
   const { reply } = fetched
+  if (way.isGuess && way.via === 'origin' && failureIn(reply, Date.now()))
+    return (await copyFromAbove(transaction, request, reply)) ?? fetched
   if (!ports.isEdge || reply.kind !== 'pass' || reply.mark === 'sliced' || request.slice) return fetched
   if (reply.mark === 'direct') predictor.learn(request, 'uncacheable', Date.now())
   fetch.release(outcomeOf(reply, request, undefined))
@@ -134,7 +157,8 @@ export async function fetchAndStore(
 ): Promise<Led> {
   const { request, ports } = transaction
   const { predictor, backoff } = memory
-  const hasFallback = transaction.fallback !== undefined
+  const { fallback } = transaction
+  const hasFallback = fallback !== undefined
   const fetched = await fetchUpstream(transaction, upward, fetch, way, memory)
   const reply = await proven(transaction, fetched.reply)
 
@@ -146,8 +170,8 @@ export async function fetchAndStore(
   if (lesson && !failure) predictor.learn(request, lesson, now)
 
   const stale = transaction.serveStale(failure?.error, { trail: reply.trail, status: failure?.status })
-  // An error with a lifetime of its own must not take the place of a copy that is being served for it.
-  if (reply.kind === 'copy' && !(failure && transaction.servedStale)) {
+  // An error with a lifetime of its own must not take the place of a copy that is served for it, here or below.
+  if (reply.kind === 'copy' && !(failure && covers(fallback, failure.error))) {
     // The reader was given the stale copy meanwhile, so the body that this 304 confirms must be opened again.
     if (!reply.body && transaction.servedStale) transaction.hold((await ports.store.find(request)).held)
     return store(transaction, fetch, reply, fetched.keep && way.store, memory)

@@ -11,8 +11,11 @@ const EVIDENCE = 4
 /** One cacheable reply outweighs any number of others of its kind for this long. */
 const CLEARED_MS = 600_000
 
-/** What a reply shows about later requests like its own. An error shows nothing. */
-export type Lesson = 'cacheable' | 'uncacheable' | 'sliced'
+/**
+ * What a reply shows about later requests like its own. An error shows nothing. Two uncacheable replies show
+ * less: `missing` says nothing of other URLs, and `redirected` may be a challenge for one client.
+ */
+export type Lesson = 'cacheable' | 'uncacheable' | 'missing' | 'redirected' | 'sliced'
 
 /**
  * `hit-for-pass`: this URL was uncacheable, so go straight to the origin and wait for nobody.
@@ -40,9 +43,10 @@ function kindsOf({ url, identity, headOnly }: CacheRequest): number[] {
     .slice(1, -1)
     .map((name) => (/\d/.test(name) ? '*' : name))
   const extension = /\.[a-z][a-z0-9]{1,4}$/i.exec(pathname)?.[0] ?? ''
-  const scopes = new Set(
-    [folders.slice(0, 2), folders.slice(0, 1)].map((names) => `${names.join('/')}/${extension}`),
-  )
+  // Pages at the top, such as /cart and /about, have nothing in common unless they are numbered.
+  const isNamedPage = folders.length === 0 && !/\d/.test(pathname)
+  const depths = isNamedPage ? [] : [2, 1]
+  const scopes = new Set(depths.map((depth) => `${folders.slice(0, depth).join('/')}/${extension}`))
   return [...(search ? [`${pathname}?`] : []), ...scopes].map((scope) =>
     hashName(`${identity} ${headOnly} ${host} ${scope}`),
   )
@@ -69,15 +73,15 @@ export class Predictor {
 
   learn(request: CacheRequest, lesson: Lesson, now: number): void {
     if (lesson === 'cacheable') this.#urls.delete(nameOf(request))
-    else {
+    else if (lesson !== 'redirected') {
       const prediction = lesson === 'sliced' ? lesson : 'hit-for-pass'
       this.#urls.set(nameOf(request), { prediction, until: now + LASTS_MS })
     }
-    if (request.slice) return
+    if (request.slice || lesson === 'missing') return
     for (const kind of kindsOf(request)) {
       const entry = this.#kinds.get(kind)
       const ids = entry && now < entry.until ? entry.ids : []
-      if (lesson !== 'uncacheable') this.#kinds.set(kind, { until: now + CLEARED_MS })
+      if (lesson === 'cacheable' || lesson === 'sliced') this.#kinds.set(kind, { until: now + CLEARED_MS })
       else if (ids)
         this.#kinds.set(kind, {
           ids: [...new Set([...ids, request.id])].slice(-EVIDENCE),

@@ -92,7 +92,6 @@ export function storeInSlices(
     silenceMs: http.originTimeout,
     budget: ISOLATE_BUDGET,
     overflow: ports.overflow,
-    readsAheadOnly: true,
   })
   const body = spool.open() ?? reply.body
   spool.close()

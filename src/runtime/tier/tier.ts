@@ -115,7 +115,10 @@ export class Tier {
 
   /** While the origin is being left alone, whoever has a stale copy uses it. */
   #whilePaused(transaction: Transaction): Reply | undefined {
-    const pause = this.#backoff.pauseFor(transaction.request, Date.now())
+    const { request } = transaction
+    const copy = transaction.copy ?? request.held
+    const isOutdated = copy !== undefined && transaction.purgeStateOf(copy).kind !== 'clean'
+    const pause = this.#backoff.pauseFor(request, Date.now(), isOutdated)
     if (!pause || !covers(transaction.fallback, pause.error)) return undefined
     const failure: Reply = { kind: 'failure', timedOut: false, pause, trail: [transaction.forwarded()] }
     return transaction.serveStale(pause.error) ?? failure

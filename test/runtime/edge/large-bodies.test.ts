@@ -71,6 +71,48 @@ describe('large bodies', () => {
     expect(site.origin.count(path)).toBe(before + 1)
   })
 
+  it.each([
+    ['the file has changed', true],
+    ['every reply has its own ETag', false],
+  ])('come whole after a download was abandoned and %s', async (_, isChanged) => {
+    const download = file(20 * MiB, YEAR)
+    const path = site.origin.serve(download)
+    await site.get(path, { headers: { range: 'bytes=0-9' } })
+    let replies = 0
+    if (isChanged) download.version = 2
+    else
+      site.origin.serve(
+        (request, response) =>
+          file(20 * MiB, { headers: { etag: `"${++replies}"` } })(
+            {
+              method: request.method,
+              headers: { range: request.headers['if-range'] ? undefined : request.headers.range },
+            },
+            response,
+          ),
+        path,
+      )
+    const bytes = noise(20 * MiB, download.version)
+    for (const colo of site.colos) expect((await site.get(path, { colo })).bytes.equals(bytes)).toBe(true)
+  })
+
+  it('are still stored while three others trickle', async () => {
+    const rest = barrier()
+    const trickling = range(3).map(() =>
+      site.origin.serve(async (_, response) => {
+        response.writeHead(200, { ...cacheable().headers, 'content-length': 13 * MiB }).write(noise(MiB / 4))
+        await rest.passed
+        response.destroy()
+      }),
+    )
+    for (const path of trickling)
+      (await site.open(path, { colo: 'IAD' })).on('error', () => undefined).destroy()
+    const path = site.origin.serve(file(2 * MiB))
+    for (const _ of range(3)) await site.get(path, { colo: 'IAD' })
+    rest.open()
+    expect(site.origin.count(path)).toBe(1)
+  })
+
   it('never cut a reader for the sake of a faster one', async () => {
     const [gate, bytes] = [barrier(), noise(40 * MiB)]
     const path = site.origin.serve(async (_, response) => {

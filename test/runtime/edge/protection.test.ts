@@ -27,6 +27,7 @@ describe('a crowd', () => {
     ['a 503', {}, { status: 503 }],
     ['a 400', {}, { status: 400 }],
     ['a 403', {}, { status: 403 }],
+    ['a challenge', {}, { status: 302, headers: { location: '/challenge' } }],
     ['a request with Authorization', { headers: { authorization: 'Bearer a' } }, cacheable('own')],
     [
       'a request with a session',
@@ -56,6 +57,26 @@ describe('a crowd', () => {
     gate.open()
     expect(await texts).toEqual(new Set(['page', 'oops']))
     expect(site.origin.count(path)).toBe(2)
+  })
+
+  it.each([
+    ['_ga', ANALYTICS],
+    ['an unknown cookie', (at) => ({ cookie: `theme=${at}` })],
+  ])('with %s is kept from an origin that is down, and from its error page', async (_, headersOf) => {
+    const gates = [barrier()]
+    const path = site.origin.serve(async ({ headers }) => {
+      await gates[0].passed
+      return { status: 503, headers: { 'cache-control': 'no-store' }, body: `down for ${headers.cookie}` }
+    })
+    const replies = range(40).map(async (at) => [at, await site.get(path, { headers: headersOf(at) })])
+    await site.origin.reached(path)
+    await eventually(() => site.metered('cache match', 'edge_AMS')).toBeGreaterThan(40)
+    gates[0].open()
+    for (const [at, { status, text }] of await Promise.all(replies)) {
+      expect(status).toBe(503)
+      expect([`down for ${headersOf(at).cookie}`, 'The origin is busy.\n']).toContain(text)
+    }
+    expect(site.origin.count(path)).toBeLessThan(20)
   })
 
   it.each([
@@ -135,6 +156,34 @@ describe('with a stale copy', () => {
     expect(paths.filter((path) => site.origin.count(path) > 1)).toHaveLength(3)
   })
 
+  it("one client's 429s leave other pages alone", async () => {
+    const paths = range(4).map(() => site.origin.serve(cacheable('old', { 'cache-control': 'max-age=100' })))
+    for (const path of paths) await site.get(path)
+    await site.controls.advance(200_000)
+    const spared = site.origin.serve(cacheable('new'), paths.pop())
+    for (const path of paths)
+      await site.get(site.origin.serve({ status: 429, headers: { 'retry-after': '60' } }, path))
+    expect((await site.get(spared)).text).toBe('new')
+  })
+
+  it('an error with a lifetime takes its place at no tier', async () => {
+    const path = await stale('max-age=100, stale-if-error=3600', ['AMS'])
+    site.origin.serve({ status: 503, headers: { 'cache-control': 'max-age=30' } }, path)
+    await readAll(path)
+  })
+
+  it('a body that stalls is not waited for, by the first reader or by the next', async () => {
+    const path = await stale('max-age=100, stale-if-error=3600', ['AMS'])
+    site.origin.serve((_, response) => {
+      response.writeHead(200, { ...cacheable().headers, 'content-length': 100 }).write('n')
+    }, path)
+    const first = site.get(path, { colo: 'AMS' })
+    await site.origin.reached(path, 2)
+    await site.controls.advance(5000)
+    expect((await site.get(path, { colo: 'SYD' })).text).toBe('old')
+    expect((await first).text).toBe('old')
+  })
+
   it('an origin that never answers is not waited for, by the first reader or by the next', async () => {
     const path = await stale('max-age=100', ['AMS'])
     site.origin.serve(() => barrier().passed, path)
@@ -184,6 +233,30 @@ describe('a kind of request that is never cacheable', () => {
     expect(site.origin.count('/api/orders/new')).toBeLessThanOrEqual(7)
     for (const colo of site.colos) await site.get('/api/orders/newer', { colo, headers: { cookie: 'sid=1' } })
     expect(site.origin.count('/api/orders/newer')).toBe(1)
+  })
+
+  it("hides no shield's copy when the origin fails", async () => {
+    const path = site.origin.serve(cacheable('stored'), '/shop/about')
+    await site.get(path, { colo: 'AMS' })
+    for (const at of range(4))
+      await site.get(site.origin.serve({ headers: { 'cache-control': 'no-store' } }, `/shop/${at}`), {
+        colo: 'LHR',
+      })
+    site.origin.serve(({ socket }) => void socket.destroy(), path)
+    expect((await site.get(path, { colo: 'LHR' })).text).toBe('stored')
+  })
+
+  it.each([
+    ['named pages', ['/cart', '/account', '/checkout', '/signin'], 200, '/about'],
+    ['missing pages', ['/blog/a', '/blog/b', '/blog/c', '/blog/d'], 404, '/blog/post'],
+  ])('is not learnt from %s', async (_, paths, status, path) => {
+    await site.get(site.origin.serve(cacheable('stored'), path), { colo: 'AMS' })
+    for (const each of paths)
+      await site.get(site.origin.serve({ status, headers: { 'cache-control': 'no-store' } }, each), {
+        colo: 'VIE',
+      })
+    await site.get(path, { colo: 'VIE' })
+    expect(site.origin.count(path)).toBe(1)
   })
 })
 
