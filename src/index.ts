@@ -1,6 +1,7 @@
 import { WorkerEntrypoint } from 'cloudflare:workers'
 import { parseSettings } from './core/settings/settings.ts'
 import { handleAdmin } from './runtime/admin/app.ts'
+import { failingOpen, isOnRoute } from './runtime/admin/fail-open.ts'
 import { withoutToken } from './runtime/admin/token.ts'
 import { Edge } from './runtime/edge/edge.ts'
 import { dataCentreOf } from './runtime/edge/edge-tier.ts'
@@ -34,28 +35,36 @@ function isAdmin(url: string, prefix: string): boolean {
   )
 }
 
+function handle(request: Request, env: Env, context: Context): Response | Promise<Response> {
+  const edge = edgeFor(request, env)
+  const { parts, edgeTier, exchange } = edge
+  const { view, links } = parts
+  if (!isAdmin(request.url, view.settings.admin.prefix)) {
+    if (!request.headers.has('authorization')) return edge.handle(request, context)
+    return withoutToken(request, env.SHOAL_ADMIN_TOKEN).then((safe) => edge.handle(safe, context))
+  }
+  const { colo } = dataCentreOf(request)
+  const deployment = {
+    env,
+    context,
+    view,
+    links,
+    colo,
+    store: edgeTier.store,
+    count: parts.reporter.count,
+    exchange: () => exchange.now(context),
+  }
+  return handleAdmin(request, deployment)
+}
+
 /** The Worker's handlers. Export it as the default, or call `fetch` from a route of your own. */
 export const shoal = {
   fetch(request: Request, env: Env, context: Context): Promise<Response> {
-    const edge = edgeFor(request, env)
-    const { parts, edgeTier, exchange } = edge
-    const { view, links } = parts
-    if (!isAdmin(request.url, view.settings.admin.prefix)) {
-      if (!request.headers.has('authorization')) return Promise.resolve(edge.handle(request, context))
-      return withoutToken(request, env.SHOAL_ADMIN_TOKEN).then((safe) => edge.handle(safe, context))
-    }
-    const { colo } = dataCentreOf(request)
-    const deployment = {
-      env,
-      context,
-      view,
-      links,
-      colo,
-      store: edgeTier.store,
-      count: parts.reporter.count,
-      exchange: () => exchange.now(context),
-    }
-    return handleAdmin(request, deployment)
+    return Promise.resolve(
+      isOnRoute(env.SHOAL)
+        ? failingOpen(request, env.SHOAL_ADMIN_TOKEN, context, () => handle(request, env, context))
+        : handle(request, env, context),
+    )
   },
 
   scheduled(_controller: ScheduledController, env: Env): Promise<void> {

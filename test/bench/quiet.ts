@@ -88,7 +88,6 @@ export async function calls(defer) {
     sent = 0
     const cost = await costOf(demo, () => sleep(60_000))
     verdict(`Object requests for each of the demo's, ${minute} minute`, cost.requests / sent, 'at most', 2.7)
-    if (process.env.BENCH_VERBOSE) console.log(await demo.fleet.controls.meters())
   }
   stop()
 }

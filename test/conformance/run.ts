@@ -35,7 +35,9 @@ async function runSuite() {
   try {
     const [greeting] = await once(server.stdout, 'data', { signal: AbortSignal.timeout(20_000) })
     server.stdout.resume()
-    fleet = await startFleet({ settings: { origin: /http:\S+/.exec(greeting.toString())[0] } })
+    const origin = /http:\S+/.exec(greeting.toString())[0]
+    const onRoute = { settings: { origin: 'zone' }, zone: origin }
+    fleet = await startFleet(process.env.SHOAL_ROUTE === '1' ? onRoute : { settings: { origin } })
     // Starting every isolate and object takes long enough to show in the first tests' ages.
     await (await fetch(`${fleet.url}/warm-up`)).arrayBuffer()
     const { stdout } = await promisify(execFile)(process.execPath, [...preload, join(engine, 'cli.mjs')], {

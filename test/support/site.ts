@@ -9,6 +9,9 @@ import { startOrigin } from './origin.ts'
 /** Shows up tests that count on an order which nothing guarantees. */
 const JITTER = Number(process.env.SHOAL_JITTER ?? 0)
 
+/** Runs every site as on a route. */
+const ON_ROUTE = process.env.SHOAL_ROUTE === '1'
+
 /** Settings under which a loaded machine makes no shield look dead, and no peer look far. */
 export const PATIENT = {
   shield: { timeout: '20s' },
@@ -20,7 +23,8 @@ export async function startSite(settings = {}, options = {}) {
   const origin = options.origin ?? (await startOrigin())
   const logged = []
   const fleet = await startFleet({
-    settings: { origin: origin.url, ...settings },
+    settings: { origin: ON_ROUTE ? 'zone' : origin.url, ...settings },
+    zone: ON_ROUTE || settings.origin === 'zone' ? origin.url : undefined,
     log: (line) => logged.push(line),
     ...options,
   })

@@ -2,6 +2,9 @@ import { hashName } from '../util/hash.ts'
 import type { OfferedCoding } from './coding.ts'
 import { endToEnd, type HeaderList, headerOf, splitList, withHeader } from './headers.ts'
 
+/** The origin that is the zone's own DNS record for the request's host. */
+export const ZONE = 'zone'
+
 export const METHOD_OVERRIDES = ['x-http-method', 'x-http-method-override', 'x-method-override']
 
 /**
@@ -55,9 +58,16 @@ export function forwardedHeaders(client: HeaderList, publicUrl: string, origin: 
   const headers = endToEnd(client).filter(([name]) => !isForProxiesOnly(name))
   // Cloudflare sets CF-Connecting-IP itself, whereas a client can write anything in X-Forwarded-For.
   const address = headerOf(client, 'cf-connecting-ip')
-  if (address) headers.push(['x-forwarded-for', address])
+  // Within a zone, the origin's CF-Connecting-IP is taken from X-Real-IP.
+  if (address) headers.push(['x-forwarded-for', address], ['x-real-ip', address])
   if (address && headerOf(client, 'true-client-ip') === address) headers.push(['true-client-ip', address])
-  headers.push(['x-forwarded-host', host], ['x-forwarded-proto', protocol.slice(0, -1)])
+  if (origin !== ZONE) {
+    headers.push(['x-forwarded-host', host])
+    // Cloudflare removes CF-IPCountry on the way to an origin that it does not proxy.
+    const country = headerOf(client, 'cf-ipcountry')
+    if (country) headers.push(['x-forwarded-country', country])
+  }
+  headers.push(['x-forwarded-proto', protocol.slice(0, -1)])
   return withHeader(
     headers,
     'cdn-loop',
@@ -73,5 +83,6 @@ export function sharedHeaders(forwarded: HeaderList, coding: OfferedCoding = 'gz
 
 /** Joined as text: resolving `//other.example/` against the origin would let the path choose the host. */
 export function upstreamUrl(publicUrl: string, origin: string): string {
+  if (origin === ZONE) return publicUrl
   return origin + publicUrl.slice(publicUrl.indexOf('/', publicUrl.indexOf('://') + 3))
 }

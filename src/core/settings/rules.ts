@@ -7,7 +7,7 @@ import { toText } from '../util/bytes.ts'
 import { matchesAnyGlob, matchesGlob } from '../util/glob.ts'
 import type { Rule } from './schema.ts'
 import type { Settings } from './settings.ts'
-import { BINDING_PREFIX } from './values.ts'
+import { isUrlOrigin } from './values.ts'
 
 export interface Policy extends StoragePolicy, KeyPolicy, SharingPolicy {
   /** In place of `purge.maxLag`, if it is longer. */
@@ -22,7 +22,7 @@ export interface Policy extends StoragePolicy, KeyPolicy, SharingPolicy {
 export interface Route {
   /** The public URL after the rules for its query. The origin is asked for exactly this. */
   url: string
-  /** A URL without a final slash, or `binding:NAME`. */
+  /** A URL without a final slash, `zone`, or `binding:NAME`. */
   origin: string
   policy: Policy
 }
@@ -121,7 +121,7 @@ export function routeFor(settings: Settings, publicUrl: string): Route | NoRoute
   const origin = listedOrigin(settings, url) ?? settings.origin
   if (origin === undefined) return 'unknown-host'
   const segments = decodedSegments(url.pathname)
-  const hasBasePath = !origin.startsWith(BINDING_PREFIX) && origin.split('/').length > 3
+  const hasBasePath = isUrlOrigin(origin) && origin.split('/').length > 3
   if (hasBasePath && segments.some(climbs)) return 'path-escapes-origin'
   const policy = policyFor(settings, url, segments)
   return { url: normaliseUrl(url, policy), origin, policy }

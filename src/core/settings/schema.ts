@@ -104,6 +104,7 @@ export const settingsSchema = table({
       maxHeuristicTtl: v.optional(duration(), '1d'),
       staleIfUnreachable: v.optional(duration(), '1h'),
       originTimeout: v.optional(duration('50ms', '10m'), '90s'),
+      fetchFrom: v.optional(oneOf(['edge', 'shield'])),
       maxOriginFetches: v.optional(count(0, 10_000), 0),
       originQueue: v.optional(count(0, 10_000), 100),
       honorReload: v.optional(flag, false),

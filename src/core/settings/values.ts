@@ -1,4 +1,5 @@
 import * as v from 'valibot'
+import { ZONE } from '../http/forwarding.ts'
 import { isToken } from '../http/headers.ts'
 import { parseDuration, parseSize } from '../util/units.ts'
 
@@ -77,7 +78,12 @@ export const hostPattern = v.pipe(
   v.toLowerCase(),
 )
 
+export function isUrlOrigin(origin: string): boolean {
+  return origin !== ZONE && !origin.startsWith(BINDING_PREFIX)
+}
+
 function isOrigin(value: string): boolean {
+  if (value === ZONE) return true
   if (value.startsWith(BINDING_PREFIX)) return /^\w+$/.test(value.slice(BINDING_PREFIX.length))
   const url = URL.parse(value)
   return (
@@ -86,8 +92,6 @@ function isOrigin(value: string): boolean {
 }
 
 export const origin = v.pipe(
-  text('an http or https URL with no query or password, or binding:NAME', isOrigin),
-  v.transform((value) =>
-    value.startsWith(BINDING_PREFIX) ? value : new URL(value).href.replace(/\/+$/, ''),
-  ),
+  text('an http or https URL with no query or password, zone, or binding:NAME', isOrigin),
+  v.transform((value) => (isUrlOrigin(value) ? new URL(value).href.replace(/\/+$/, '') : value)),
 )

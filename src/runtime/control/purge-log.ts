@@ -37,7 +37,8 @@ export class PurgeLogObject extends DurableObject<Env> implements PurgeLogApi {
     const checkpoints = new Checkpoints(this.#database)
     this.#ledger.restore(checkpoints.load<Tally>('state'))
     this.#overrides = this.#open()
-    const links = new Links(env, new View(env.SHOAL, EDGE_LOG, this.#overrides), this.#ledger.count)
+    const view = new View(env.SHOAL, EDGE_LOG, this.#overrides)
+    const links = new Links(env, view, this.#ledger.count)
     this.#leases = new Leases(this.#database, {
       position: () => ({ seq: this.#log.seq, settingsVersion: this.#overrides.version }),
       push: async (holder, from) => {
@@ -50,7 +51,7 @@ export class PurgeLogObject extends DurableObject<Env> implements PurgeLogApi {
         return send().catch((error) => (error instanceof DeadlineError ? undefined : send().catch(ignore)))
       },
     })
-    this.#upkeep = new Upkeep(state.storage, this.#ledger.count, {
+    this.#upkeep = new Upkeep(state.storage, this.#ledger.count, view.depth, {
       dueAt: () => this.#leases.dueAt(),
       run: () => this.#leases.retry(),
       checkpoint: () => checkpoints.save('state', this.#ledger.tally()),
@@ -123,7 +124,7 @@ export class PurgeLogObject extends DurableObject<Env> implements PurgeLogApi {
 
   #called(cursor: Cursor): void {
     checkProtocol(cursor)
-    this.#upkeep.called()
+    this.#upkeep.called(cursor)
   }
 
   #spread(): Promise<Lagging[]> {

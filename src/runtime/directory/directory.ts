@@ -46,7 +46,7 @@ export class Directory extends DurableObject<Env> implements DirectoryApi {
     this.#follower = new Follower(view, () =>
       links.attempt(links.purgeLog(), (log, at) => log.read(at, 'edge')),
     )
-    this.#upkeep = new Upkeep(state.storage, count, {
+    this.#upkeep = new Upkeep(state.storage, count, view.depth, {
       dueAt: () => directory.dueAt(),
       run: flusherOf(directory, () => this.#upkeep.changed()),
       checkpoint: () => {
@@ -62,7 +62,7 @@ export class Directory extends DurableObject<Env> implements DirectoryApi {
 
   async cooperate(cursor: Cursor, message: Uint8Array): Promise<Uint8Array> {
     checkProtocol(cursor)
-    this.#upkeep.called()
+    this.#upkeep.called(cursor)
     // A directory needs only the settings from the purge log, so `seq: 0` keeps it from waiting for purges.
     await this.#follower.catchUp({ ...cursor, seq: 0 })
     const answer = await this.#directory.receive(message)
@@ -72,7 +72,7 @@ export class Directory extends DurableObject<Env> implements DirectoryApi {
 
   async status(cursor: Cursor): Promise<{ tally: Tally }> {
     checkProtocol(cursor)
-    this.#upkeep.called()
+    this.#upkeep.called(cursor)
     return { tally: this.#ledger.tally() }
   }
 

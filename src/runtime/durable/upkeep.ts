@@ -2,6 +2,8 @@ import { CHECKPOINT_CHECK_MS, LONE_CHECKPOINT_MS } from '../../core/settings/pac
 import type { Count } from '../../core/stats/counters.ts'
 import { ignore } from '../../core/util/async.ts'
 import { earliest } from '../../core/util/time.ts'
+import type { Cursor } from '../rpc/api.ts'
+import type { Depth } from '../rpc/depth.ts'
 
 const QUIET_MS = 2000
 const BUSY_CHECKPOINT_MS = 30_000
@@ -24,6 +26,7 @@ export interface Chores {
 export class Upkeep {
   readonly #storage: DurableObjectStorage
   readonly #count: Count
+  readonly #depth: Depth
   readonly #chores: Chores
   #changes: { first: number; last: number; checkAt: number } | undefined
   #pages = 1
@@ -34,14 +37,16 @@ export class Upkeep {
   #timer: { at: number; id: ReturnType<typeof setTimeout> } | undefined
   #awakeSecond = 0
 
-  constructor(storage: DurableObjectStorage, count: Count, chores: Chores) {
+  constructor(storage: DurableObjectStorage, count: Count, depth: Depth, chores: Chores) {
+    this.#depth = depth
     this.#storage = storage
     this.#count = count
     this.#chores = chores
   }
 
   /** Counts a billed request. A second with any request counts as a whole second awake. */
-  called(): void {
+  called(cursor?: Cursor): void {
+    this.#depth.called(cursor)
     this.#count('durable_requests')
     const second = Math.floor(Date.now() / 1000)
     if (second !== this.#awakeSecond) this.#count('awake_ms', 1000)
@@ -63,7 +68,7 @@ export class Upkeep {
   schedule(): void {
     const now = Date.now()
     const dueAt = this.#chores.dueAt()
-    const isNear = dueAt !== undefined && dueAt - now <= TIMER_REACH_MS
+    const isNear = dueAt !== undefined && dueAt - now <= TIMER_REACH_MS && !this.#depth.isDeep
     if (isNear && dueAt < (this.#timer?.at ?? Number.POSITIVE_INFINITY)) {
       if (this.#timer) clearTimeout(this.#timer.id)
       this.#timer = { at: dueAt, id: setTimeout(() => this.#onTimer(), Math.max(1, dueAt - now)) }
@@ -115,7 +120,8 @@ export class Upkeep {
 
   #onTimer(): void {
     this.#timer = undefined
-    this.#run().catch(ignore)
+    if (this.#depth.isDeep) this.schedule()
+    else this.#run().catch(ignore)
   }
 
   async #run(): Promise<void> {

@@ -3,8 +3,9 @@ import { Entries } from '../../core/lookup/entry.ts'
 import { routeFor } from '../../core/settings/rules.ts'
 import { type Coordinates, homeOf } from '../../core/settings/topology.ts'
 import { mapConcurrently } from '../../core/util/async.ts'
-import type { Offer } from '../rpc/api.ts'
-import type { OriginAccess } from '../tier/origin.ts'
+import type { Offer, Refresh } from '../rpc/api.ts'
+import { fetchesAtEdge } from '../tier/edge-fetch.ts'
+import { edgeFetchOf, type OriginAccess } from '../tier/origin.ts'
 import { fetchFromOrigin } from '../tier/origin-fetch.ts'
 import type { Fetched } from '../tier/ports.ts'
 import {
@@ -59,6 +60,7 @@ export class EdgeTier {
       ...parts,
       node: () => this.home() ?? parts.view.settings.topology.root,
       pull: (offers) => this.pull(offers),
+      refresh: (refreshes) => this.#refresh(refreshes),
     })
     this.store = new EdgeStore(parts.memory, parts.view.log)
     this.tier = new Tier({
@@ -90,14 +92,40 @@ export class EdgeTier {
   }
 
   /** Undefined if no shield answers. */
-  async fromShields(request: CacheRequest, access: OriginAccess): Promise<Reply | undefined> {
+  async fromShields(
+    request: CacheRequest,
+    access: OriginAccess,
+    context: Context,
+  ): Promise<Reply | undefined> {
     const { view, links } = this.#parts
-    const reply = await fetchFromShields(links, view.settings, this.home(), this.#entries, request)
+    const sent = this.#forShields(request, access, context)
+    const reply = await fetchFromShields(links, view.settings, this.home(), this.#entries, sent)
+    // A shield lost its way back to this edge.
+    if (reply?.kind === 'absent' && !request.directives.onlyIfCached) return undefined
     // A shield of release 0.1 does not know the sharing rule, so its word is not taken.
     if (reply?.kind !== 'copy' || mayShare(reply.copy, requesterOf(request)))
       return reply && resumable(reply, request, access)
     discardReply(reply)
     return undefined
+  }
+
+  #refresh(refreshes: Refresh[]): Promise<unknown> {
+    const { view } = this.#parts
+    return mapConcurrently(refreshes, PULLS_AT_ONCE, async ({ url, minFresh }) => {
+      const route = routeFor(view.settings, url)
+      if (typeof route !== 'string')
+        await this.tier.fill(backgroundRequest(route, view.log.seq, { minFresh }))
+    })
+  }
+
+  /** The shield's view of the log is current, and so are those of the peers that it asks. */
+  #forShields(request: CacheRequest, access: OriginAccess, context: Context): CacheRequest {
+    const mayFetch = fetchesAtEdge(access.http, access.route.origin) && !request.directives.onlyIfCached
+    return {
+      ...request,
+      checkPending: false,
+      edge: mayFetch ? edgeFetchOf(() => access, context) : undefined,
+    }
   }
 
   async #fetch(request: CacheRequest, via: 'tiers' | 'origin', context: Context): Promise<Fetched> {
@@ -106,15 +134,17 @@ export class EdgeTier {
     if (typeof route === 'string') throw new Error(`a request lost its route: ${route}`)
     const access = accessTo(this.#parts, route)
     if (request.checkPending) {
-      // The shield's view is current, and so are those of the peers that it asks.
-      const reply = await this.exchange.fetchAndCheck({ ...request, checkPending: false }, context)
+      const reply = await this.exchange.fetchAndCheck(this.#forShields(request, access, context), context)
       return {
-        reply: reply ? resumable(reply, request, access) : { kind: 'unchecked', trail: [] },
+        reply:
+          reply && reply.kind !== 'absent'
+            ? resumable(reply, request, access)
+            : { kind: 'unchecked', trail: [] },
         keep: true,
       }
     }
     const shielded =
-      via === 'tiers' && view.savingLevel < 2 ? await this.fromShields(request, access) : undefined
+      via === 'tiers' && view.savingLevel < 2 ? await this.fromShields(request, access, context) : undefined
     if (shielded) return { reply: shielded, keep: true }
     if (request.directives.onlyIfCached) return { reply: { kind: 'absent', trail: [] }, keep: false }
     const sentAt = Date.now()

@@ -2,7 +2,7 @@ import { shardOf } from '../../core/http/key.ts'
 import { exchangeInterval } from '../../core/settings/pacing.ts'
 import { sleep } from '../../core/util/async.ts'
 import { Latch } from '../../core/util/latch.ts'
-import type { EdgeReport, Offer, Opened, Session } from '../rpc/api.ts'
+import type { EdgeReport, Offer, Opened, Refresh, Session } from '../rpc/api.ts'
 import { Outbox } from '../rpc/batches.ts'
 import { type CacheRequest, type Context, keptAlive, partOf, type Reply } from '../tier/request.ts'
 import type { Parts } from './parts.ts'
@@ -17,6 +17,7 @@ export interface ExchangeParts extends Parts {
   /** The node to report to: the home, or the root if every node is drained. */
   node(): string
   pull(offers: Offer[]): Promise<unknown>
+  refresh(refreshes: Refresh[]): Promise<unknown>
 }
 
 interface Destination {
@@ -205,7 +206,8 @@ export class Exchange {
     }
     if (!answer) return
     view.absorb(answer.value, askedAt)
-    const { offers } = answer.value
+    const { offers, refreshes = [] } = answer.value
+    if (refreshes.length > 0) context.waitUntil(this.#parts.refresh(refreshes))
     const last = offers.at(-1)
     if (!last) return
     this.#offeredUpTo.set(shield.name, last.at)

@@ -15,6 +15,7 @@ import { passesIfRange } from '../../core/http/validation.ts'
 import { ALLOWANCES } from '../../core/settings/allowances.ts'
 import type { Route } from '../../core/settings/rules.ts'
 import { NO_BYTES } from '../../core/util/bytes.ts'
+import { fetchesAtEdge } from '../tier/edge-fetch.ts'
 import {
   type CacheRequest,
   type Context,
@@ -33,6 +34,8 @@ import { hasLostBytes } from './raw-headers.ts'
 import { sourceOfReply } from './reporter.ts'
 import { entityOf, fit } from './respond.ts'
 import { agreedStart, type SliceSupply, slicedEntity, sliceRequest } from './slices.ts'
+
+const FREE_FETCHES = 4
 
 /** The client's range, or as much of it as there is, out of a 206 for a range that covers it. */
 function rangeOf(request: Request, spec: RangeSpec | undefined, reply: PrivateReply): Answer | undefined {
@@ -161,11 +164,20 @@ export class Lookup {
     const { view, notifier } = this.#parts
     const access = accessTo(this.#parts, this.#route)
     const { url } = cacheRequest
+    let asked = 0
     return {
       size: view.settings.http.sliceSize,
       allowance: ALLOWANCES[view.settings.plan],
       serve: (slice) => this.#serve(slice),
-      fromShields: (slice) => this.#edge.fromShields(slice, access),
+      fromShields: (slice) => {
+        // Each slice that no shield has would take one of this request's 50 fetches.
+        const onlyIfCached =
+          view.settings.plan === 'free' &&
+          fetchesAtEdge(access.http, access.route.origin) &&
+          ++asked > FREE_FETCHES
+        const directives = onlyIfCached ? { onlyIfCached } : slice.directives
+        return this.#edge.fromShields({ ...slice, directives }, access, this.#context)
+      },
       fromOrigin: async (span, isDisputed) => {
         const { body, attempts } = await fetchPart(access, cacheRequest, first, span).catch((error) => {
           // The client's next attempt must not begin with the same outdated slice.

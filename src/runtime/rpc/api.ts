@@ -11,6 +11,7 @@ import type { Counts } from '../../core/stats/counters.ts'
 import type { SavedSample } from '../../core/stats/key-sample.ts'
 import type { Tally } from '../../core/stats/ledger.ts'
 import type { Inspection, ShieldStatus } from '../../core/stats/status.ts'
+import type { SentReply, SentRequest } from '../tier/edge-fetch.ts'
 
 /**
  * Old and new code overlap during a deploy. Fields may be added under this number; any other change
@@ -24,6 +25,8 @@ export interface Cursor {
   protocol: number
   seq: number
   settingsVersion: number
+  /** How many calls deep this one is. */
+  depth?: number
 }
 
 /** The settings changed at run time, as a merge patch over those of the file. */
@@ -43,7 +46,19 @@ export interface LogUpdate {
   saving?: Saving
 }
 
-export type Exchanged = LogUpdate & { offers: Offer[] }
+/** `refreshes` are copies that the edge is to have revalidated, where a shield cannot reach the origin alone. */
+export type Exchanged = LogUpdate & { offers: Offer[]; refreshes?: Refresh[] }
+
+export interface Refresh {
+  url: string
+  minFresh: number
+}
+
+export interface EdgeFetcherApi extends Disposable {
+  send(url: string, request: SentRequest): Promise<SentReply>
+  /** A stub has this, to outlive the call that brought it. */
+  dup?(): EdgeFetcherApi
+}
 
 export interface Session extends Partial<Disposable> {
   exchange(cursor: Cursor, report: NumberedBatch<EdgeReport>, offeredUpTo: number): Promise<Exchanged>
@@ -99,10 +114,12 @@ export interface Warmed {
 }
 
 export interface ShieldApi extends Pick<Session, 'exchange'> {
-  /** Brings an idle edge's view up to date. Release 0.1 lacks this and the next three. */
+  /** Brings an idle edge's view up to date. Release 0.1 lacks this and the next four. */
   check(cursor: Cursor): Promise<Opened>
   /** `check`, and a request as `fetch` takes it. */
-  serve(cursor: Cursor, request: string): Promise<Opened>
+  serve(cursor: Cursor, request: string, fetcher?: EdgeFetcherApi): Promise<Opened>
+  /** `fetch`, for a request whose edge makes any fetch from the origin. */
+  ask(cursor: Cursor, request: string, fetcher?: EdgeFetcherApi): Promise<Response>
   /** Only renews the shield's lease, as any call does. */
   renew(cursor: Cursor): Promise<void>
   /** The log's push to the holder of a lease. `lagMs` is how much longer than usual its edges may take. */
@@ -120,7 +137,7 @@ export interface ShieldApi extends Pick<Session, 'exchange'> {
   export(cursor: Cursor, id: number): Promise<{ copy: Copy; body: Uint8Array }[]>
   /** A slice of a download that another shard of this node is fetching. */
   keepSlice(cursor: Cursor, copy: Copy, body: Uint8Array): Promise<void>
-  warm(cursor: Cursor, urls: string[]): Promise<Warmed[]>
+  warm(cursor: Cursor, urls: string[], fetcher?: EdgeFetcherApi): Promise<Warmed[]>
   status(cursor: Cursor): Promise<ShieldStatus>
   /** `url` is normalised. */
   inspect(cursor: Cursor, url: string): Promise<Inspection>

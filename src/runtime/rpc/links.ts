@@ -8,6 +8,7 @@ import { messageOf } from '../../core/util/errors.ts'
 import { type CacheRequest, partOf, type Reply } from '../tier/request.ts'
 import { decodeReply, encodeRequest } from '../tier/wire.ts'
 import type { Cursor, DirectoryApi, Opened, PurgeLogApi, ShieldApi } from './api.ts'
+import { lending } from './edge-fetcher.ts'
 import type { Env } from './env.ts'
 import type { View } from './view.ts'
 
@@ -22,6 +23,9 @@ type Call<Api, Result> = (stub: Api & Fetcher, cursor: Cursor) => Promise<Result
 /** A shield that is asked may go to a peer, then the root, and wait for others' fetches at each. */
 const FETCH_ALLOWANCE_MS = 45_000
 
+/** By default a stub tries again for ten seconds, long after we have gone on without it. */
+const RETRY = { maxRetries: 1 }
+
 function target<Api>(
   namespace: DurableObjectNamespace,
   name: string,
@@ -29,7 +33,8 @@ function target<Api>(
 ): Target<Api> {
   return {
     name,
-    stub: () => namespace.get(namespace.idFromName(name), { locationHint }) as unknown as Api & Fetcher,
+    stub: () =>
+      namespace.get(namespace.idFromName(name), { locationHint, retry: RETRY }) as unknown as Api & Fetcher,
   }
 }
 
@@ -115,7 +120,14 @@ export class Links {
   async fetch(node: string, request: CacheRequest, part = partOf(request)): Promise<Reply | undefined> {
     const { shield, http } = this.#view.settings
     const send: Call<ShieldApi, Reply> = async (stub, cursor) => {
-      const sending = stub.fetch('https://shield/', { method: 'POST', body: encodeRequest(cursor, request) })
+      const body = encodeRequest(cursor, request)
+      const plainly = (): Promise<Response> => stub.fetch('https://shield/', { method: 'POST', body })
+      // A shield of release 0.1 has settings under which it fetches for itself.
+      const sending = request.edge
+        ? lending(request.edge, (fetcher) => stub.ask(cursor, body, fetcher)).catch((error) =>
+            isUnknownMethod(error) ? plainly() : Promise.reject(error),
+          )
+        : plainly()
       return decodeReply(await withDeadline(shield.timeout, 'the shield', sending), shield.timeout)
     }
     return (
@@ -146,7 +158,9 @@ export class Links {
   ): Promise<Reply | undefined> {
     const { shield, http } = this.#view.settings
     const send: Call<ShieldApi, Reply | undefined> = async (stub, cursor) => {
-      const serving = stub.serve(cursor, encodeRequest(cursor, request))
+      const serving = lending(request.edge, (fetcher) =>
+        stub.serve(cursor, encodeRequest(cursor, request), fetcher),
+      )
       // The shield may have to read the log before its first beat.
       const answer = await withDeadline(1.5 * shield.timeout, 'the shield', serving).catch((error) => {
         if (!isUnknownMethod(error)) throw error

@@ -3,10 +3,12 @@ import { mergePatch, usableOverrides } from '../../core/settings/overrides.ts'
 import { SAVING_LAG_MS, type Saving } from '../../core/settings/quota.ts'
 import { parseSettings, type Settings } from '../../core/settings/settings.ts'
 import { type Cursor, type LogUpdate, type Overrides, PROTOCOL } from './api.ts'
+import { Depth } from './depth.ts'
 
 /** What one isolate or object knows of the purge log and the settings, and how recently it knew it. */
 export class View {
   readonly log: PurgeLog
+  readonly depth = new Depth()
   readonly #file: unknown
   #settings: Settings
   #overrides: Overrides = { version: 0, patch: {} }
@@ -33,7 +35,12 @@ export class View {
   }
 
   get cursor(): Cursor {
-    return { protocol: PROTOCOL, seq: this.log.seq, settingsVersion: this.#overrides.version }
+    return {
+      protocol: PROTOCOL,
+      seq: this.log.seq,
+      settingsVersion: this.#overrides.version,
+      depth: this.depth.next,
+    }
   }
 
   isYoungerThan(ms: number, now: number): boolean {

@@ -28,6 +28,6 @@ export class Base {
     this.database = new Database(state.storage, count)
     this.checkpoints = new Checkpoints(this.database)
     this.replica = new Replica(env, this.place, this.checkpoints, this.writes, count)
-    this.upkeep = new Upkeep(state.storage, count, chores)
+    this.upkeep = new Upkeep(state.storage, count, this.replica.view.depth, chores)
   }
 }

@@ -14,7 +14,7 @@ import { earliest } from '../../core/util/time.ts'
 import { flusherOf } from '../durable/flusher.ts'
 import type { Cursor, EdgeReport, NumberedBatch, Overrides } from '../rpc/api.ts'
 import { Inbox, type SavedInbox } from '../rpc/batches.ts'
-import { type CacheRequest, idFor, type Reply } from '../tier/request.ts'
+import { type CacheRequest, type Context, idFor, type Reply } from '../tier/request.ts'
 import { Tier } from '../tier/tier.ts'
 import type { Base } from './base.ts'
 import { DemandRelay } from './demand.ts'
@@ -110,7 +110,7 @@ export class Engine {
     this.receive(this.#relay.sort(hits), 'reader')
   }
 
-  async serve(cursor: Cursor, received: CacheRequest): Promise<Reply> {
+  async serve(cursor: Cursor, received: CacheRequest, context: Context): Promise<Reply> {
     const { follower, view, store, count } = this.parts
     const maxAge = received.purgesChecked ? undefined : view.settings.purge.maxLag
     const needed = { ...cursor, seq: Math.max(cursor.seq, received.seq) }
@@ -124,7 +124,7 @@ export class Engine {
     this.#quota.look()
     if (request.slice && this.slicing.isStopped(request.url))
       return { kind: 'pass', mark: 'direct', trail: [] }
-    const reply = await this.#tier.serve(request, this.#base.state)
+    const reply = await this.#tier.serve(request, context)
     this.#base.upkeep.changed()
     if (reply.kind !== 'copy') return reply
     this.#served(request, reply)

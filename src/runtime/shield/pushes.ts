@@ -11,10 +11,13 @@ import {
   type SurveyEntry,
 } from '../../core/placement/push-plan.ts'
 import { SharedPusher } from '../../core/placement/push-shared.ts'
+import { exchangeInterval } from '../../core/settings/pacing.ts'
 import { routeFor } from '../../core/settings/rules.ts'
 import { mapConcurrently } from '../../core/util/async.ts'
+import { BoundedMap } from '../../core/util/bounded-map.ts'
 import { earliest } from '../../core/util/time.ts'
-import { NOT_ADMITTED, type Warmed } from '../rpc/api.ts'
+import { NOT_ADMITTED, type Refresh, type Warmed } from '../rpc/api.ts'
+import { type EdgeFetch, fetchesAtEdge } from '../tier/edge-fetch.ts'
 import { backgroundRequest, type CacheRequest, type Reply, requesterOf } from '../tier/request.ts'
 import type { Parts } from './parts.ts'
 
@@ -43,6 +46,7 @@ export class Pushes {
   readonly #parts: Parts
   readonly #fill: (request: CacheRequest) => Promise<Reply>
   readonly #refreshes: Map<number, number>
+  readonly #forEdges = new BoundedMap<number, number>(NOMINEES_PER_SHIELD)
   readonly #shared: SharedPusher
   readonly #pulling = new Set<number>()
 
@@ -116,8 +120,25 @@ export class Pushes {
     }
   }
 
-  warm(urls: string[]): Promise<Warmed[]> {
-    return mapConcurrently(urls, PULLS_AT_ONCE, async (url) => ({ url, problem: await this.#warm(url) }))
+  warm(urls: string[], edge: EdgeFetch | undefined): Promise<Warmed[]> {
+    return mapConcurrently(urls, PULLS_AT_ONCE, async (url) => ({
+      url,
+      problem: await this.#warm(url, edge),
+    }))
+  }
+
+  /** The refreshes that an edge must start, since the next may not call before they are due. */
+  refreshesForEdge(limit: number): Refresh[] {
+    const now = Date.now()
+    const soon = now + exchangeInterval(this.#parts.view.settings)
+    const due = [...this.#forEdges].filter(([, at]) => at <= soon).slice(0, limit)
+    return due.flatMap(([id, at]) => {
+      this.#forEdges.delete(id)
+      const copy = this.#plainCopy(id)
+      if (!copy || expiryOf(copy) - at > REFRESH_LEAD_MS) return []
+      this.#parts.count('refreshed')
+      return [{ url: copy.url, minFresh: expiryOf(copy) - now + REFRESH_LEAD_MS / 2 }]
+    })
   }
 
   dueAt(): number | undefined {
@@ -187,7 +208,12 @@ export class Pushes {
   /** Refreshing at the round itself would throw away most of a short lifetime. */
   #planRefresh(id: number): void {
     const copy = this.#plainCopy(id)
-    if (copy) this.#refreshes.set(id, expiryOf(copy) - Math.min(REFRESH_LEAD_MS, copy.lifetime / 10))
+    if (!copy) return
+    const { settings } = this.#parts.view
+    const route = routeFor(settings, copy.url)
+    const needsEdge = typeof route !== 'string' && fetchesAtEdge(settings.http, route.origin)
+    const plan = needsEdge ? this.#forEdges : this.#refreshes
+    plan.set(id, expiryOf(copy) - Math.min(REFRESH_LEAD_MS, copy.lifetime / 10))
   }
 
   async #refresh(id: number): Promise<void> {
@@ -201,14 +227,14 @@ export class Pushes {
     })
   }
 
-  async #warm(url: string): Promise<string | undefined> {
+  async #warm(url: string, edge: EdgeFetch | undefined): Promise<string | undefined> {
     const { view, store, count } = this.#parts
     const route = routeFor(view.settings, url)
     if (typeof route === 'string') return 'not a configured host'
     if (route.policy.bypass) return 'a rule sends it past the cache'
     const request = backgroundRequest(route, view.log.seq, { noStale: true })
     const expected = view.settings.placement === 'lru' ? undefined : WARM_DEMAND
-    const reply = await this.#fill({ ...request, expected })
+    const reply = await this.#fill({ ...request, expected, edge })
     const copy = this.#plainCopy(request.id)
     if (!copy || copy.status >= 400) return problemIn(reply)
     this.offers.add(copy.url, copy, Date.now())

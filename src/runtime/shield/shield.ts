@@ -10,6 +10,7 @@ import type { SavedSample } from '../../core/stats/key-sample.ts'
 import type { Inspection, ShieldStatus } from '../../core/stats/status.ts'
 import type * as api from '../rpc/api.ts'
 import { type Cursor, checkProtocol, type LogUpdate, type NumberedBatch } from '../rpc/api.ts'
+import { borrowing } from '../rpc/edge-fetcher.ts'
 import type { Env } from '../rpc/env.ts'
 import type { CacheRequest } from '../tier/request.ts'
 import { decodeRequest, encodeReply } from '../tier/wire.ts'
@@ -53,6 +54,11 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
     return this.#reply(cursor, request)
   }
 
+  async ask(cursor: Cursor, encoded: string, fetcher?: api.EdgeFetcherApi): Promise<Response> {
+    this.#called(cursor)
+    return this.#reply(cursor, decodeRequest(encoded).request, fetcher)
+  }
+
   async check(cursor: Cursor): Promise<api.Opened> {
     const arrivedAt = Date.now()
     this.#called(cursor)
@@ -60,13 +66,15 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
     return this.#open(cursor, arrivedAt)
   }
 
-  async serve(cursor: Cursor, encoded: string): Promise<api.Opened> {
+  async serve(cursor: Cursor, encoded: string, fetcher?: api.EdgeFetcherApi): Promise<api.Opened> {
     const arrivedAt = Date.now()
     this.#called(cursor)
     await this.#catchUp(cursor)
     // The edge made its request by rules that have changed, and may now have to send it past the cache.
     const isOutdated = cursor.settingsVersion < this.#base.replica.view.overrides.version
-    const response = isOutdated ? undefined : await this.#reply(cursor, decodeRequest(encoded).request)
+    const response = isOutdated
+      ? undefined
+      : await this.#reply(cursor, decodeRequest(encoded).request, fetcher)
     return { ...this.#open(cursor, arrivedAt), response }
   }
 
@@ -95,7 +103,7 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
     checkProtocol(cursor)
     const { replica, upkeep } = this.#base
     const before = replica.view.log.seq
-    upkeep.called()
+    upkeep.called(cursor)
     replica.receive(update)
     void replica.renewIfDue()
     if (isSweepDue(before, replica.view.log.seq)) this.#engine.sweep()
@@ -153,9 +161,11 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
     this.#engine.slicing.keep(copy, [body])
   }
 
-  async warm(cursor: Cursor, urls: string[]): Promise<api.Warmed[]> {
+  async warm(cursor: Cursor, urls: string[], fetcher?: api.EdgeFetcherApi): Promise<api.Warmed[]> {
     const { pushes } = await this.#current(cursor)
-    return pushes.warm(urls).finally(() => this.#base.upkeep.changed())
+    return borrowing(fetcher, this.ctx, (edge) => pushes.warm(urls, edge)).finally(() =>
+      this.#base.upkeep.changed(),
+    )
   }
 
   async status(cursor: Cursor): Promise<ShieldStatus> {
@@ -196,7 +206,7 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
 
   #called(cursor: Cursor): Base {
     checkProtocol(cursor)
-    this.#base.upkeep.called()
+    this.#base.upkeep.called(cursor)
     void this.#base.replica.renewIfDue()
     return this.#base
   }
@@ -213,9 +223,12 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
     return this.#engine
   }
 
-  #reply(cursor: Cursor, request: CacheRequest): Promise<Response> {
+  #reply(cursor: Cursor, request: CacheRequest, fetcher?: api.EdgeFetcherApi): Promise<Response> {
     const { timeout } = this.#base.replica.view.settings.shield
-    return encodeReply(this.#engine.serve(cursor, request), timeout / BEATS_PER_TIMEOUT)
+    const replying = borrowing(fetcher, this.ctx, (edge, context) =>
+      this.#engine.serve(cursor, { ...request, edge }, context),
+    )
+    return encodeReply(replying, timeout / BEATS_PER_TIMEOUT, fetcher !== undefined)
   }
 
   #open(cursor: Cursor, arrivedAt: number): api.Opened {
@@ -237,6 +250,7 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
     return {
       ...view.updateFor(cursor, EDGE_LOG, arrivedAt),
       offers: offers.map(({ name, at }) => ({ url: name, at })),
+      refreshes: this.#engine.pushes.refreshesForEdge(limit),
     }
   }
 }

@@ -1,6 +1,7 @@
 import { shardOf } from '../../core/http/key.ts'
 import { routeFor } from '../../core/settings/rules.ts'
 import { nodeNamed } from '../../core/settings/topology.ts'
+import { fetchesAtEdge } from '../tier/edge-fetch.ts'
 import type { OriginAccess } from '../tier/origin.ts'
 import { fetchFromOrigin } from '../tier/origin-fetch.ts'
 import type { Fetched } from '../tier/ports.ts'
@@ -66,6 +67,8 @@ async function fetchHere(
   request: CacheRequest,
   context: Context,
 ): Promise<Omit<Fetched, 'keep'>> {
+  // During a deploy an edge may not know yet that it is to fetch for us.
+  if (access.through && !request.edge) return { reply: { kind: 'pass', mark: 'alone', trail: [] } }
   const sentAt = Date.now()
   const { reply, firstSlice } = await fetchFromOrigin(access, request, context)
   if (reply.kind === 'copy') {
@@ -101,7 +104,8 @@ export async function fetchUpstream(
   // A node's shards share the cap.
   const maxOriginFetches =
     http.maxOriginFetches && Math.max(1, Math.floor(http.maxOriginFetches / topology.shards))
-  const access = { env, route, http: { ...http, maxOriginFetches }, count, limiters }
+  const through = fetchesAtEdge(http, route.origin) ? { edge: request.edge } : undefined
+  const access = { env, route, http: { ...http, maxOriginFetches }, count, limiters, through }
   const nearby = await fetchFromFirstShard(parts, request, access)
   if (nearby) return { reply: nearby, keep: nearby.copy.slice !== undefined }
   const plan =

@@ -7,6 +7,7 @@ import { conditionsFor } from '../../core/http/validation.ts'
 import type { Count } from '../../core/stats/counters.ts'
 import { ignore, withDeadline } from '../../core/util/async.ts'
 import { NO_BYTES } from '../../core/util/bytes.ts'
+import { EdgeLostError } from './edge-fetch.ts'
 import { admit, callOrigin, headOf, type OriginAccess, OVERLOADED, reportFailure } from './origin.ts'
 import { judge } from './origin-reply.ts'
 import type { Fetched } from './ports.ts'
@@ -145,6 +146,8 @@ export async function fetchFromOrigin(
     )
   } catch (error) {
     abort.abort()
+    // Those who wait choose a new leader, with an edge of its own.
+    if (error instanceof EdgeLostError) return { reply: { kind: 'absent', trail: [] } }
     return { reply: { kind: 'failure', ...reportFailure(access, error), trail: [] } }
   } finally {
     leave()

@@ -4,10 +4,11 @@ import { upstreamUrl } from '../../core/http/forwarding.ts'
 import { publicHeaders } from '../../core/http/public-names.ts'
 import type { Route } from '../../core/settings/rules.ts'
 import type { Settings } from '../../core/settings/settings.ts'
-import { BINDING_PREFIX } from '../../core/settings/values.ts'
+import { BINDING_PREFIX, isUrlOrigin } from '../../core/settings/values.ts'
 import type { Count } from '../../core/stats/counters.ts'
-import { DeadlineError, ignore } from '../../core/util/async.ts'
+import { DeadlineError, ignore, withDeadline } from '../../core/util/async.ts'
 import { messageOf } from '../../core/util/errors.ts'
+import { type EdgeFetch, fetchThrough } from './edge-fetch.ts'
 import { Limiter } from './limiter.ts'
 import { type Context, keptAlive, type Pause } from './request.ts'
 
@@ -21,6 +22,8 @@ export interface OriginAccess {
   /** This edge's or shield's own, by origin. */
   limiters: Map<string, Limiter>
   count: Count
+  /** At a shield that leaves its fetches to the request's edge. */
+  through?: { edge: EdgeFetch | undefined }
 }
 
 function bindingNamed(env: object, name: string): Fetcher {
@@ -31,6 +34,7 @@ function bindingNamed(env: object, name: string): Fetcher {
 
 /** One request to the origin. Redirects are not followed, no body is decoded, and no other cache is used. */
 export async function callOrigin(access: OriginAccess, url: string, init: RequestInit): Promise<Response> {
+  if (access.through) return fetchThrough(access.through.edge, url, init)
   const { origin } = access.route
   const options: RequestInit = { ...init, redirect: 'manual', encodeResponseBody: 'manual' }
   access.count('origin_fetches')
@@ -38,6 +42,33 @@ export async function callOrigin(access: OriginAccess, url: string, init: Reques
     return bindingNamed(access.env, origin.slice(BINDING_PREFIX.length)).fetch(url, options)
   }
   return fetch(upstreamUrl(url, origin), { ...options, cache: 'no-store' })
+}
+
+/** An edge's side of a fetch that a shield leaves to it. `accessFor` gives undefined for a URL of no origin. */
+export function edgeFetchOf(
+  accessFor: (url: string) => OriginAccess | undefined,
+  context: Context,
+): EdgeFetch {
+  return {
+    waitUntil: (promise) => context.waitUntil(promise),
+    async send(url, request) {
+      const access = accessFor(url)
+      if (!access) return { error: 'no origin is set for this host' }
+      const abort = new AbortController()
+      try {
+        const calling = callOrigin(access, url, { ...request, signal: abort.signal })
+        const { status, statusText, headers, body } = await withDeadline(
+          access.http.originTimeout,
+          'the origin',
+          calling,
+        )
+        return { status, statusText, headers: [...headers], body }
+      } catch (error) {
+        abort.abort()
+        return { error: messageOf(error) }
+      }
+    },
+  }
 }
 
 /** Counts and logs a call that got no reply. */
@@ -49,7 +80,7 @@ export function reportFailure({ count, route }: OriginAccess, error: unknown): {
 
 export function headOf(response: Response, { url, origin }: Route): Head {
   const length = response.headers.get('content-length') ?? ''
-  const from = origin.startsWith(BINDING_PREFIX) ? new URL(url).origin : origin
+  const from = isUrlOrigin(origin) ? origin : new URL(url).origin
   return {
     status: response.status,
     statusText: response.statusText,

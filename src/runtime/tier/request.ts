@@ -11,6 +11,7 @@ import type { Refusal } from '../../core/http/storability.ts'
 import type { Role } from '../../core/lookup/cooperation.ts'
 import type { Route } from '../../core/settings/rules.ts'
 import { ignore } from '../../core/util/async.ts'
+import type { EdgeFetch } from './edge-fetch.ts'
 
 /** A GET as it climbs the tiers. */
 export interface CacheRequest {
@@ -51,6 +52,8 @@ export interface CacheRequest {
   background?: boolean
   /** The demand that a warmed object is taken to have. */
   expected?: number
+  /** Set if the origin is to be fetched by the edge that sent this. It travels beside the request. */
+  edge?: EdgeFetch
 }
 
 /** The origin was not asked: it is being left alone after an error, or has too many fetches under way. */

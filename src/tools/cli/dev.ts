@@ -1,3 +1,4 @@
+import { ZONE } from '../../core/http/forwarding.ts'
 import { startDemoSite } from '../fleet/demo-site.ts'
 import { startDemoTraffic } from '../fleet/demo-traffic.ts'
 import { type Fleet, startFleet } from '../fleet/fleet.ts'
@@ -10,6 +11,7 @@ export const help = `Usage: shoal dev [options]
 Runs edges, shields and directories on 127.0.0.1 until it is interrupted.
 
   --origin URL          The site to cache. Without one, a built-in demo site with demo traffic
+  --route               As on a route: origin = "zone", and the site gets the client's own Host
   --port N              8787 by default; 0 takes any free port
   --set KEY=VALUE       Changes one setting, such as lookup=hierarchy. May be repeated
   --config FILE         Takes [vars.SHOAL] from this file instead of ./wrangler.toml
@@ -26,6 +28,7 @@ Example:
 
 const OPTIONS = {
   origin: { type: 'string' },
+  route: { type: 'boolean' },
   port: { type: 'string', default: '8787' },
   set: { type: 'string', multiple: true },
   config: { type: 'string' },
@@ -93,12 +96,15 @@ export async function run(args: string[]): Promise<void> {
   const isNamed = values.config ?? values.main ?? withAssignments({}, values.set).origin
   const demo = values.origin === undefined && isNamed === undefined ? await startDemoSite() : undefined
   try {
-    settings.origin = values.origin ?? demo?.url ?? settings.origin
+    const server = values.origin ?? demo?.url
+    const isOnRoute = values.route || (settings.origin === ZONE && !demo)
+    settings.origin = isOnRoute ? ZONE : (server ?? settings.origin)
     const { state, main, distance } = values
     const adminToken = process.env.SHOAL_ADMIN_TOKEN || undefined
     const log = throttledLog()
     const fleet = await startFleet({
       settings,
+      zone: isOnRoute ? server : undefined,
       port,
       edgeCapacity,
       state,
@@ -113,7 +119,9 @@ export async function run(args: string[]): Promise<void> {
     const { url, root, edges } = fleet
     if (values.json) console.log(JSON.stringify({ url, adminToken: fleet.adminToken, root, edges }))
     else
-      console.log(greeting(fleet, demo ? 'a demo site' : printable(String(settings.origin ?? 'its hosts'))))
+      console.log(
+        greeting(fleet, demo ? 'a demo site' : printable(String(server ?? settings.origin ?? 'its hosts'))),
+      )
     const stopTraffic = demo && !values.json ? startDemoTraffic(fleet) : undefined
     await Promise.race([interrupted, orphaned])
     stopTraffic?.()

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { join, resolve } from 'node:path'
 import { convertV4MiniflareOptions, Miniflare } from 'miniflare'
+import { ZONE } from '../../core/http/forwarding.ts'
 import { ROUND_INTERVAL_MS } from '../../core/placement/push-plan.ts'
 import type { SettingsInput } from '../../core/settings/schema.ts'
 import { parseSettings } from '../../core/settings/settings.ts'
@@ -21,6 +22,8 @@ export type { Controls, EdgeSite }
 export interface FleetOptions {
   /** As under `[vars.SHOAL]`. */
   settings: SettingsInput
+  /** With `origin = "zone"`: the URL of the server that plays the zone's DNS record. It gets the client's `Host`. */
+  zone?: string
   /** The entry file of a Worker that exports Shoal's objects. By default, Shoal's own. */
   main?: string
   /** More Miniflare options for that Worker, such as its own bindings. */
@@ -75,6 +78,15 @@ async function scriptsFor(main: string | undefined): Promise<Blueprint['scripts'
   return { worker, harness, router }
 }
 
+function zoneOf(given: string | undefined, isNeeded: boolean): URL | undefined {
+  if (given === undefined && !isNeeded) return undefined
+  const url = URL.parse(given ?? '')
+  if (url && /^https?:$/.test(url.protocol) && url.href === `${url.origin}/`) return url
+  throw new Error(
+    `with origin = "zone", the server that plays the DNS record is ${given ?? 'missing'}; expected a URL with no path, as in --route --origin http://127.0.0.1:8080`,
+  )
+}
+
 function startError(error: unknown, port: number): Error {
   const isTaken = /address already in use/i.test(messageOf(error))
   const message = isTaken ? `port ${port} is in use; choose another, or 0 for any` : messageOf(error)
@@ -83,7 +95,8 @@ function startError(error: unknown, port: number): Error {
 
 /** Starts a many-data-centre deployment on this machine's loopback address. */
 export async function startFleet(options: FleetOptions): Promise<Fleet> {
-  const { topology, drained, admin } = parseSettings(options.settings)
+  const { topology, drained, admin, origin, hosts } = parseSettings(options.settings)
+  const zone = zoneOf(options.zone, [origin, ...hosts.map((host) => host.origin)].includes(ZONE))
   const { log = ignore, edges: sites = defaultSites(topology), edgeCapacity, workerOptions } = options
   const adminToken =
     options.adminToken === undefined ? randomBytes(24).toString('base64url') : options.adminToken
@@ -100,7 +113,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
       unsafeTriggerHandlers: true,
       resourcePersistencePath: options.state && resolve(options.state),
       handleStructuredLogs: ({ message }) => log(message),
-      workers: workersOf({ scripts, topology, sites, port, edgeCapacity, vars, workerOptions }),
+      workers: workersOf({ scripts, topology, sites, port, edgeCapacity, zone, vars, workerOptions }),
     }),
   )
   try {

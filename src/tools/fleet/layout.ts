@@ -20,6 +20,8 @@ export interface Blueprint {
   sites: EdgeSite[]
   port: number
   edgeCapacity?: number
+  /** The server behind the zone's DNS record. */
+  zone?: URL
   vars: Record<string, unknown>
   /** More Miniflare options for every isolate, such as bindings of the site's own. */
   workerOptions?: Partial<V4WorkerOptions>
@@ -64,6 +66,16 @@ function namespacesOf(topology: Topology): V4WorkerOptions['durableObjects'] {
   )
 }
 
+/** Requests reach the server with the `Host` that they have. */
+function zoneServices({ protocol, hostname, port }: URL): V4WorkerOptions['serviceBindings'] {
+  const isSecure = protocol === 'https:'
+  const address = `${hostname}:${port || (isSecure ? 443 : 80)}`
+  const transport = isSecure
+    ? { https: { certificateHost: hostname, tlsOptions: { trustBrowserCas: true } } }
+    : { http: {} }
+  return { ZONE: { external: { address, ...transport } }, FRONT: ROUTER }
+}
+
 /**
  * One isolate for each edge, one for each node's shields, one for the other objects and the cron
  * trigger, and a router in front. All but the router run the deployed bundle inside the harness.
@@ -71,6 +83,7 @@ function namespacesOf(topology: Topology): V4WorkerOptions['durableObjects'] {
 export function workersOf(plan: Blueprint): V4WorkerOptions[] {
   const { scripts, topology, sites, workerOptions } = plan
   const places = placesOf(topology)
+  const ownServices = { ...workerOptions?.serviceBindings, ...(plan.zone && zoneServices(plan.zone)) }
   const isolate = (name: string, colo: string, place: Coordinates, more: object = {}): V4WorkerOptions => {
     const FLEET: Identity = {
       name: name.replaceAll('-', '_'),
@@ -90,6 +103,7 @@ export function workersOf(plan: Blueprint): V4WorkerOptions[] {
       ],
       bindings: JSON.parse(JSON.stringify({ ...workerOptions?.bindings, ...plan.vars, FLEET })),
       durableObjects: { ...workerOptions?.durableObjects, ...namespacesOf(topology) },
+      serviceBindings: ownServices,
       ...more,
     } as V4WorkerOptions
   }
@@ -112,6 +126,6 @@ export function workersOf(plan: Blueprint): V4WorkerOptions[] {
     serviceBindings: Object.fromEntries(sites.map(({ colo }) => [bindingOf('EDGE', colo), edgeWorker(colo)])),
     unsafeDirectSockets: [{ host: LOOPBACK, port: plan.port }],
   }
-  const serviceBindings = { ...workerOptions?.serviceBindings, ...Object.fromEntries(switches) }
+  const serviceBindings = { ...ownServices, ...Object.fromEntries(switches) }
   return [isolate(CENTRAL, '', nodeNamed(topology, topology.root), { serviceBindings }), ...others, router]
 }

@@ -44,12 +44,7 @@ export async function dawdle(): Promise<void> {
   if (ms > 0) await sleep(ms)
 }
 
-export function patchClockAndFetch(): void {
-  const [realNow, realFetch] = [Date.now, globalThis.fetch]
+export function patchClock(): void {
+  const realNow = Date.now
   Date.now = () => realNow() + isolate.clockOffset
-  globalThis.fetch = async (input, init) => {
-    tick('fetch')
-    await travel(identity.place, identity.places['the origin'])
-    return realFetch(input, init)
-  }
 }

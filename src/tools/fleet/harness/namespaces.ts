@@ -1,17 +1,23 @@
+import { RpcTarget } from 'cloudflare:workers'
 import type { Coordinates } from '../../../core/settings/topology.ts'
 import { sleep } from '../../../core/util/async.ts'
 import { matchesGlob } from '../../../core/util/glob.ts'
 import type { Env } from '../../../runtime/rpc/env.ts'
-import { dawdle, identity, isolate, tick, travel } from './isolate.ts'
-import { bindingOf, type Fault } from './protocol.ts'
+import { dawdle, identity, isolate, peak, tick, travel } from './isolate.ts'
+import { bindingOf, DEPTH, type Fault } from './protocol.ts'
 
 const HANG_POLL_MS = 20
 const LONGEST_HANG_MS = 60_000
+const DEEPEST = 16
 
-/** An idle edge's calls, under the names of the calls that they stand for. */
-const KNOWN_AS: Record<string, string> = { serve: 'fetch', check: 'exchange' }
+/** Calls that stand for others are metered and made to fail under those names. */
+const KNOWN_AS: Record<string, string> = { serve: 'fetch', ask: 'fetch', check: 'exchange' }
 
 type Methods = Record<string, (...args: unknown[]) => Promise<unknown>>
+
+interface Lent extends Disposable {
+  send(...args: unknown[]): Promise<unknown>
+}
 
 function faultsFor(object: string, method: string): Fault[] {
   return isolate.conditions.faults.filter(
@@ -40,7 +46,6 @@ async function call(
   method: string,
   send: () => unknown,
 ): Promise<unknown> {
-  tick(`call ${object} ${method}`)
   const fault = faultsFor(object, method).find(({ share = 1 }) => isolate.random() < share)
   await travel(from, placeOfObject(object))
   if (fault?.mode === 'fail') throw Object.assign(new Error('injected failure'), { retryable: true })
@@ -65,16 +70,57 @@ export function realStub(env: Env, object: string): Methods {
   return namespace.getByName(object) as unknown as Methods
 }
 
+/** A shield's way back to the caller, behind the same distance. At an edge, faults for `edge/COLO` apply to it. */
+class Callback extends RpcTarget implements Lent {
+  readonly #inner: Lent
+  readonly #from: Coordinates
+  readonly #object: string
+
+  constructor(inner: Lent, from: Coordinates, object: string) {
+    super()
+    this.#inner = inner
+    this.#from = from
+    this.#object = object
+  }
+
+  async send(...args: unknown[]): Promise<unknown> {
+    await travel(this.#from, placeOfObject(this.#object))
+    const reply = await this.#inner.send(...args)
+    if (faultsFor(`edge/${identity.colo}`, 'send').length > 0) throw new Error('injected loss of an edge')
+    return reply
+  }
+
+  [Symbol.dispose](): void {
+    this.#inner[Symbol.dispose]()
+  }
+}
+
+function withDepth(object: string, method: string, args: unknown[], depth: number): unknown[] {
+  if (!/^(shield|directory|purge-log)/.test(object)) return args
+  if (method !== 'fetch') return [...args, { [DEPTH]: depth }]
+  return [args[0], { ...(args[1] as RequestInit), headers: { [DEPTH]: `${depth}` } }]
+}
+
 /** The bindings as the product sees them: the real objects, behind distance, faults and a meter. */
-export function harnessed(env: Env, from: Coordinates): Env {
+export function harnessed(env: Env, from: Coordinates, depth = { latest: 0 }): Env {
   const stubOf = (object: string): Methods =>
     new Proxy<Methods>(
       {},
       {
         get:
           (_, method: string) =>
-          (...args: unknown[]) =>
-            call(from, object, KNOWN_AS[method] ?? method, () => realStub(env, object)[method]?.(...args)),
+          async (...args: unknown[]) => {
+            const [name, next] = [KNOWN_AS[method] ?? method, depth.latest + 1]
+            tick(`call ${object} ${name}`)
+            peak('depth', next)
+            if (next > DEEPEST) throw new Error('Subrequest depth limit exceeded')
+            const sent = args.map((each) =>
+              each instanceof RpcTarget ? new Callback(each as Lent & RpcTarget, from, object) : each,
+            )
+            return call(from, object, name, () =>
+              realStub(env, object)[method]?.(...withDepth(object, method, sent, next)),
+            )
+          },
       },
     )
   const namespace = { idFromName: (name: string) => name, get: stubOf } as unknown as DurableObjectNamespace

@@ -3,6 +3,7 @@ import { sleep } from '../../../core/util/async.ts'
 import type { Env } from '../../../runtime/rpc/env.ts'
 import { identity, isolate, peak, tick } from './isolate.ts'
 import { harnessed, placeOfObject } from './namespaces.ts'
+import { DEPTH } from './protocol.ts'
 
 export type ObjectClass = new (state: DurableObjectState, env: Env) => DurableObject<Env>
 
@@ -35,15 +36,26 @@ function watch({ storage, id }: DurableObjectState, wrote: () => void): void {
   }
 }
 
+function takeDepth(args: unknown[]): number {
+  const last = args.at(-1)
+  if (last instanceof Request) return Number(last.headers.get(DEPTH))
+  const isMarked = typeof last === 'object' && last !== null && Object.hasOwn(last, DEPTH)
+  return isMarked ? Reflect.get(args.pop() ?? {}, DEPTH) : 1
+}
+
 type Method = (...args: unknown[]) => unknown
 
 /** One of the product's Durable Objects, with metered storage, the platform's waits and a way to lose its memory. */
 export function harnessedClass(Base: ObjectClass): ObjectClass {
   const confirmedAt = new WeakMap<DurableObjectState, number>()
+  // The runtime charges an object's calls to the latest that came in, even those made from a timer.
+  const depths = new WeakMap<DurableObjectState, { latest: number }>()
   class Harnessed extends Base {
     constructor(state: DurableObjectState, env: Env) {
       watch(state, () => confirmedAt.set(state, Date.now() + isolate.conditions.confirmMs))
-      super(state, harnessed(env, placeOfObject(state.id.name ?? '') ?? identity.place))
+      const depth = { latest: 0 }
+      depths.set(state, depth)
+      super(state, harnessed(env, placeOfObject(state.id.name ?? '') ?? identity.place, depth))
       tick('wake')
       const { wakeMs } = isolate.conditions
       if (wakeMs > 0) void state.blockConcurrencyWhile(() => sleep(wakeMs))
@@ -52,6 +64,7 @@ export function harnessedClass(Base: ObjectClass): ObjectClass {
     override async alarm(): Promise<void> {
       isolate.meter[`pending alarm ${this.ctx.id.name}`] = 0
       tick('alarm run')
+      Object.assign(depths.get(this.ctx) ?? {}, { latest: 0 })
       await super.alarm?.()
     }
 
@@ -66,6 +79,7 @@ export function harnessedClass(Base: ObjectClass): ObjectClass {
       for (const name of methods) {
         const method: Method = Reflect.get(Base.prototype, name)
         Reflect.set(Harnessed.prototype, name, async function (this: Harnessed, ...args: unknown[]) {
+          Object.assign(depths.get(this.ctx) ?? {}, { latest: takeDepth(args) })
           const result = await method.apply(this, args)
           const wait = isolate.conditions.confirmMs > 0 ? (confirmedAt.get(this.ctx) ?? 0) - Date.now() : 0
           if (wait > 0) tick(`held for a write ${name}`)

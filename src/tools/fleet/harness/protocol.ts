@@ -58,6 +58,9 @@ export const CALM: Conditions = {
   directUrls: [],
 }
 
+/** The last argument of a call to an object, or the header of a fetch, that says how deep it is. */
+export const DEPTH = 'fleet-depth'
+
 /** What an isolate is, given to it as the variable `FLEET`. */
 export interface Identity {
   name: string

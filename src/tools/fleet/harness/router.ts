@@ -14,6 +14,7 @@ export default {
     const isSecure = request.headers.get('shoal-scheme') === 'https'
     const routed = new Request(isSecure ? request.url.replace(/^http:/, 'https:') : request.url, request)
     routed.headers.set('cf-connecting-ip', '127.0.0.1')
+    routed.headers.set('x-real-ip', '127.0.0.1')
     return edge.fetch(routed)
   },
 } satisfies ExportedHandler<Bindings>

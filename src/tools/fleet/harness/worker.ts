@@ -3,8 +3,9 @@ import * as product from 'shoal:worker'
 import { ignore } from '../../../core/util/async.ts'
 import type { Env } from '../../../runtime/rpc/env.ts'
 import { evictEverything, patchCaches } from './cache.ts'
-import { identity, isolate, patchClockAndFetch, setConditions } from './isolate.ts'
+import { identity, isolate, patchClock, setConditions } from './isolate.ts'
 import { harnessed, realStub } from './namespaces.ts'
+import { noteHost, patchFetch } from './network.ts'
 import { harnessedClass } from './objects.ts'
 import type { Command, Meter } from './protocol.ts'
 
@@ -14,7 +15,8 @@ export const Shield = harnessedClass(product.Shield)
 export const Directory = harnessedClass(product.Directory)
 export const PurgeLog = harnessedClass(product.PurgeLog)
 
-patchClockAndFetch()
+patchClock()
+patchFetch()
 patchCaches()
 
 const cf = {
@@ -72,6 +74,7 @@ export default {
     Object.defineProperty(request, 'cf', { value: cf })
     if (directUrls.includes(url.slice(0, path)))
       Object.defineProperty(request, 'url', { value: publicUrl + url.slice(path) })
+    noteHost(request.url)
     return product.default.fetch(request, bindingsFor(env), context)
   },
   scheduled: (controller, env, context) => product.default.scheduled(controller, bindingsFor(env), context),
