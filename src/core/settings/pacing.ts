@@ -10,6 +10,8 @@ export const SHARED_VIEW_MARGIN_MS = 1000
 export const DEMAND_COLLECT_MS = 2000
 /** An idle object loses its memory after ten seconds, so it looks this soon whether to write a checkpoint. */
 export const CHECKPOINT_CHECK_MS = 5000
+/** It looks again after this long while it is busy. */
+export const CHECKPOINT_RECHECK_MS = 8000
 /** A lone change is checkpointed from a timer after this long, which saves the alarm's request and row. */
 export const LONE_CHECKPOINT_MS = 1000
 

@@ -1,4 +1,4 @@
-import { CHECKPOINT_CHECK_MS, LONE_CHECKPOINT_MS } from '../../core/settings/pacing.ts'
+import { CHECKPOINT_CHECK_MS, CHECKPOINT_RECHECK_MS, LONE_CHECKPOINT_MS } from '../../core/settings/pacing.ts'
 import type { Count } from '../../core/stats/counters.ts'
 import { ignore } from '../../core/util/async.ts'
 import { earliest } from '../../core/util/time.ts'
@@ -94,8 +94,9 @@ export class Upkeep {
 
   #checkpointIfDue(now: number): void {
     const changes = this.#changes
-    if (!changes || now < changes.checkAt) return
-    changes.checkAt = now + CHECKPOINT_CHECK_MS
+    // An alarm that was set for other work serves for this as well.
+    if (!changes || now < changes.checkAt - CHECKPOINT_RECHECK_MS / 2) return
+    changes.checkAt = now + CHECKPOINT_RECHECK_MS
     this.#chores.secure?.()
     const patience = Math.max(BUSY_CHECKPOINT_MS, this.#pages * BUSY_MS_PER_PAGE)
     if (now - changes.last < QUIET_MS && now - changes.first < patience) return

@@ -97,9 +97,15 @@ export class EdgeTier {
     access: OriginAccess,
     context: Context,
   ): Promise<Reply | undefined> {
-    const { view, links } = this.#parts
+    const { view } = this.#parts
     const sent = this.#forShields(request, access, context)
-    const reply = await fetchFromShields(links, view.settings, this.home(), this.#entries, sent)
+    const reply = await fetchFromShields(
+      (node, each) => this.exchange.fetch(node, each, context),
+      view.settings,
+      this.home(),
+      this.#entries,
+      sent,
+    )
     // A shield lost its way back to this edge.
     if (reply?.kind === 'absent' && !request.directives.onlyIfCached) return undefined
     // A shield of release 0.1 does not know the sharing rule, so its word is not taken.

@@ -94,6 +94,19 @@ export class Exchange {
     })
   }
 
+  /** A miss. One that goes to the home shield when an exchange is nearly due takes that exchange along. */
+  async fetch(node: string, request: CacheRequest, context: Context): Promise<Reply | undefined> {
+    const { links, view } = this.#parts
+    const now = Date.now()
+    const isDue = now - this.#startedAt >= exchangeInterval(view.settings) / 3 && !this.isSettling
+    if (isDue && node === this.#parts.node() && !request.background && !request.slice) {
+      this.#startedAt = now
+      const reply = await this.fetchAndCheck(request, context)
+      if (reply || links.isFailing(links.shieldFor(node, request.id))) return reply
+    }
+    return links.fetch(node, request)
+  }
+
   /** Makes sure that this request is reported, even if no other follows it. */
   plan(context: Context, now: number, url: string): void {
     const { view, reporter, notifier } = this.#parts
@@ -101,10 +114,12 @@ export class Exchange {
     if (now < this.#plannedFor || view.savingLevel > 0) return
     this.#site = url
     const interval = exchangeInterval(view.settings)
-    this.#plannedFor = Math.max(this.#startedAt + interval, now + interval / 10)
+    const plannedFor = Math.max(this.#startedAt + interval, now + interval / 10)
+    this.#plannedFor = plannedFor
     const isNeeded = (): boolean =>
-      !reporter.isEmpty || this.#outbox.isWaiting || notifier.hasBacklog || this.#failed
-    context.waitUntil(sleep(this.#plannedFor - now).then(() => (isNeeded() ? this.now(context) : undefined)))
+      this.#plannedFor === plannedFor &&
+      (!reporter.isEmpty || this.#outbox.isWaiting || notifier.hasBacklog || this.#failed)
+    context.waitUntil(sleep(plannedFor - now).then(() => (isNeeded() ? this.now(context) : undefined)))
   }
 
   async now(context: Context): Promise<void> {
@@ -117,6 +132,8 @@ export class Exchange {
   #reportInSession(context: Context): void {
     const done = new Latch()
     this.#reporting = done
+    // This report takes the place of the one that was planned.
+    this.#plannedFor = 0
     context.waitUntil(this.#report(context, true).finally(() => done.set(true)))
   }
 

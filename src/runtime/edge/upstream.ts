@@ -1,19 +1,20 @@
 import { headerOf } from '../../core/http/headers.ts'
 import type { Entries, Entry } from '../../core/lookup/entry.ts'
 import type { Settings } from '../../core/settings/settings.ts'
-import type { Links } from '../rpc/links.ts'
 import type { CacheRequest, Reply } from '../tier/request.ts'
+
+type Ask = (node: string, request: CacheRequest) => Promise<Reply | undefined>
 
 /** `node` is the one that gave the reply in the end. */
 async function fetchFromEntry(
-  links: Links,
+  ask: Ask,
   { node, role }: Entry,
   request: CacheRequest,
 ): Promise<{ reply: Reply; node: string } | undefined> {
-  const reply = await links.fetch(node, { ...request, role })
+  const reply = await ask(node, { ...request, role })
   if (reply?.kind !== 'redirect') return reply && { reply, node }
   for (const next of [reply.node, node]) {
-    const final = await links.fetch(next, { ...request, role: 'redirected' })
+    const final = await ask(next, { ...request, role: 'redirected' })
     if (final) return { reply: { ...final, trail: [...final.trail, ...reply.trail] }, node: next }
   }
   return undefined
@@ -21,7 +22,7 @@ async function fetchFromEntry(
 
 /** The home shield, or failing that the root. Undefined if neither answers. */
 export async function fetchFromShields(
-  links: Links,
+  ask: Ask,
   settings: Settings,
   home: string | undefined,
   entries: Entries,
@@ -38,9 +39,9 @@ export async function fetchFromShields(
   const entry: Entry = request.background
     ? { node: home, role: 'home' }
     : entries.choose(settings, home, page, referer !== undefined, Date.now())
-  const served = await fetchFromEntry(links, entry, request)
+  const served = await fetchFromEntry(ask, entry, request)
   if (served && settings.lookup === 'redirect' && entry.role === 'home')
     entries.served(page, served.node, Date.now())
   if (served || entry.node === root || settings.drained.includes(root)) return served?.reply
-  return (await fetchFromEntry(links, { node: root, role: 'home' }, request))?.reply
+  return (await fetchFromEntry(ask, { node: root, role: 'home' }, request))?.reply
 }

@@ -7,6 +7,13 @@ const COLLECT_MS = 150
  * messages. A hint crosses two of them and two links between directories, and still arrives within 2 s.
  */
 export const SHIELD_SPACING_MS = 650
+/**
+ * Each batch is a billed call. A feed may send this many at that pace, and then earns one more for so much
+ * time or so many updates. So lone updates and floods travel at once, and a steady trickle is collected.
+ */
+const PROMPT_BATCHES = 10
+const MS_PER_BATCH = 8000
+const UPDATES_PER_BATCH = 48
 export const MAX_BATCH = 8192
 /** Past this many queued ids, a full resend costs no more, so the queue is dropped to save memory. */
 const MAX_PENDING = 131_072
@@ -62,6 +69,8 @@ export class Feed {
   #notBefore = 0
   readonly #spacing: number
   #sentAt = Number.NEGATIVE_INFINITY
+  /** When the batches sent so far will have been earned. */
+  #paidAt = Number.NEGATIVE_INFINITY
 
   constructor(view: View, spacing: number, now: number, saved?: SavedFeed) {
     this.#view = view
@@ -74,7 +83,11 @@ export class Feed {
   }
 
   get dueAt(): number | undefined {
-    return this.#sending || this.#dueAt === undefined ? undefined : Math.max(this.#dueAt, this.#notBefore)
+    if (this.#sending || this.#dueAt === undefined) return undefined
+    // Getting back in step with the receiver waits for no credit.
+    const earnedAt =
+      this.#flags === 0 ? this.#paidAt + this.#costOf(this.#pending.size) - PROMPT_BATCHES * MS_PER_BATCH : 0
+    return Math.max(this.#dueAt, this.#notBefore, earnedAt)
   }
 
   mark(id: number, now: number): void {
@@ -114,6 +127,10 @@ export class Feed {
     this.#sending = { seq: this.#seq, after: this.#acked, flags: this.#flags, updates }
     this.#flags = 0
     this.#sentAt = now
+    this.#paidAt = Math.min(
+      Math.max(this.#paidAt, now) + this.#costOf(updates.length),
+      now + PROMPT_BATCHES * MS_PER_BATCH,
+    )
     this.#dueAt = this.#pending.size > 0 ? now : undefined
     return this.#sending
   }
@@ -155,6 +172,10 @@ export class Feed {
       flags: this.#flags | (this.#sending?.flags ?? 0) | owed,
       pending: Float64Array.from([...unconfirmed, ...this.#pending]),
     }
+  }
+
+  #costOf(updates: number): number {
+    return MS_PER_BATCH * (1 - updates / UPDATES_PER_BATCH)
   }
 
   #schedule(now: number): void {
