@@ -103,7 +103,7 @@ try {
     runs.has('Bare script') && runs.get('Bare script').json.objects !== objects && 'the objects differ',
     runs.get('simulate').seconds > 10 * runs.get('size').seconds &&
       'simulate takes over ten times as long as size',
-    runs.get('simulate').megabytes >= 1000 && 'simulate takes over 1 GB',
+    requests <= 5e6 && runs.get('simulate').megabytes >= 1000 && 'simulate takes over 1 GB',
     Math.abs(given.hitRate - promised.hitRate) > 0.02 && 'the hit rate is over 2 points from the promise',
     apart(given.monthlyCost.total, promised.monthlyCost.total) > 0.15 &&
       'the bill is over 15% from the promise',

@@ -22,6 +22,8 @@ export const THOROUGH: Budget = { whole: 300_000, requests: 300_000, objects: 40
 /** For the recommendation of `shoal size`, which tries several deployments. */
 export const QUICK: Budget = { whole: 20_000, requests: 20_000, objects: 4000, requestShare: 1 / 200 }
 
+/** With larger groups a shield would count too few objects to tell which are popular. */
+const LARGEST_GROUP = 500
 /** Heap for a row, and for each object that it plays, with room for the garbage collector. */
 const HEAP_BYTES = 48 * MiB
 const HEAP_BYTES_PER_OBJECT = 2000
@@ -50,7 +52,7 @@ export function withinBudget(
     requests <= budget.whole ? 1 : Math.max(requests / budget.requests, objects / budget.objects)
   // Some groups are not full, so a sample for the heap's sake aims at half of what fits.
   const forHeap = objects <= fitting ? 1 : Math.ceil((2 * objects) / fitting)
-  const chosen = every ?? Math.ceil(Math.max(forTime, forHeap))
+  const chosen = every ?? Math.ceil(Math.max(Math.min(forTime, LARGEST_GROUP), forHeap))
   const smallestCache = Math.min(...capacities.filter((capacity) => capacity > 0))
   const result = sampled(workload, { every: chosen, requestShare: budget.requestShare, smallestCache })
   const played = extentOf(result, settings).objects

@@ -5,11 +5,11 @@ import type { Scenario } from './scenario.ts'
 import { simulate } from './simulate.ts'
 import type { Workload } from './workload.ts'
 
-/** Each thread holds a whole simulated deployment, so more of them cost memory. */
-const MOST_THREADS = 4
+/** Two rows take nearly all the time, and each thread holds a whole deployment: more would only cost memory. */
+const MOST_THREADS = 2
 /** Below this, starting a thread takes longer than the run. */
 const WORTH_A_THREAD = 10_000
-/** V8 would let a heap grow to several times what is live. Much here dies young, so that part is large. */
+/** Smaller than V8's default, since each thread has its own. */
 const YOUNG_GENERATION_MB = 48
 
 interface Job {
@@ -57,7 +57,7 @@ function inThread(job: Job, threads: Set<Worker>, onProgress: (share: number) =>
   })
 }
 
-/** Plays one workload under each scenario, on as many cores as there are. The outcomes are the same on any. */
+/** Plays one workload under each scenario, side by side. The outcomes are the same on any machine. */
 export async function simulateAll(
   given: Workload,
   scenarios: Scenario[],
