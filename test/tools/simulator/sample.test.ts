@@ -24,16 +24,16 @@ test('a sample stands for all the requests, objects and bytes', () => {
 })
 
 test('a sampled run comes close to the whole one, and says how close', async () => {
-  const [whole, part] = [await simulate(workload, scenario), await simulate(sample, scenario)]
+  const short = synthesise({ ...DEFAULT_RECIPE, shape: 'zipf', requests: 5000, objects: 3000, rate: 20 })
+  const few = withinBudget(short, THOROUGH, { settings, capacities: [2e6] }, 3)
+  const [whole, part] = [await simulate(short, scenario), await simulate(few, scenario)]
   expect(Math.abs(part.hitRate - whole.hitRate)).toBeLessThan(0.01)
   expect(Math.abs(part.latency.mean / whole.latency.mean - 1)).toBeLessThan(0.05)
   for (const meter of ['durableRequests', 'durableGbSeconds', 'rowsWritten', 'bytesStored'])
     expect(Math.abs(part.usage[meter] / whole.usage[meter] - 1), meter).toBeLessThan(0.1)
   expect(whole.samplingError).toBeUndefined()
   expect(part.samplingError.hitRate).toBeGreaterThan(0)
-  expect(samplingNotes(sample, [part])[0]).toMatch(
-    /estimates from [\d,]+ of [\d,]+ URLs.* points of hit rate/,
-  )
+  expect(samplingNotes(few, [part])[0]).toMatch(/estimates from [\d,]+ of [\d,]+ URLs.* points of hit rate/)
 })
 
 test('threads give the outcomes of a plain run in the order asked, and pass an error on', async () => {
