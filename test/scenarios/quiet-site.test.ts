@@ -1,7 +1,17 @@
 import { describe, expect, test } from 'vitest'
 import { LEASE_MS } from '../../src/core/purge/lease.ts'
 import { range } from '../support/dice.ts'
-import { administer, edgesAt, eventually, holdersOf, idle, MAX_LAG, purge } from '../support/fleet.ts'
+import {
+  administer,
+  configure,
+  edgesAt,
+  eventually,
+  heal,
+  holdersOf,
+  idle,
+  MAX_LAG,
+  purge,
+} from '../support/fleet.ts'
 import { useSite } from '../support/site.ts'
 import { page, warmPage } from './pages.ts'
 
@@ -77,6 +87,29 @@ describe('an idle edge', () => {
     expect((await asset.get('SYD')).text).toBe('v2')
   })
 
+  test('refuses at run time a longer lag than the file has', async () => {
+    const reply = await site.admin('PATCH', 'settings', { rules: [{ purgeLag: '2h' }] })
+    expect([reply.status, reply.json.detail]).toEqual([400, expect.stringContaining('needs a deploy')])
+  })
+
+  test('reads the log itself if its miss is answered by a shield that is not current', async () => {
+    await rest()
+    const changed = await warmPage(site)
+    changed.change()
+    await site.controls.inject(
+      { objects: 'shield/*', methods: ['purged'], mode: 'fail' },
+      { objects: 'purge-log', methods: ['read'], mode: 'overload' },
+    )
+    const { maxLagMs } = await administer(site, 'POST', 'purge', { urls: [changed.url] })
+    await site.controls.advance(maxLagMs)
+    await page(site).get('SYD')
+    await site.controls.inject({ objects: 'shield/*', methods: ['purged'], mode: 'fail' })
+    await site.controls.evict()
+    await site.controls.restartEdge()
+    expect((await changed.get('SYD')).text).toBe('v2')
+    await heal(site)
+  })
+
   test('is held up by no write at a shield', async () => {
     const [warm, cold] = [await warmPage(site), page(site)]
     await rest(LEASE_MS)
@@ -109,6 +142,38 @@ describe('unrelated purges', () => {
     for (const batch of range(17))
       await purge(site, { urls: range(1000).map((at) => `/other/${batch}/${at}`) })
     expect([await warm.everywhere(), warm.fetches().length]).toEqual([['v1'], 1])
+  })
+})
+
+describe('unrelated purges with no leases', () => {
+  const site = useSite({ purge: { whenUnreachable: 'bypass' } }, edgesAt('IAD', 'AMS'))
+
+  test('leave a copy that is being read good as well', async () => {
+    const read = page(site)
+    await read.get('IAD')
+    site.origin.serve((_, response) => void response.destroy(), read.path)
+    for (const batch of range(18)) {
+      await purge(site, { urls: range(1000).map((at) => `/other/${batch}/${at}`) }, 'AMS')
+      await read.get('IAD')
+    }
+    expect((await read.get('AMS')).text).toBe('v1')
+  })
+})
+
+describe('a crowd at an idle edge', () => {
+  const main = `${import.meta.dirname}/gated-worker.ts`
+  const site = useSite({}, { ...edgesAt('AMS', 'SYD'), main })
+
+  test("is screened again if another request's reply brings new rules", async () => {
+    const account = page(site, { path: '/account' })
+    await account.get('AMS')
+    account.change()
+    await configure(site, { rules: [{ path: '/account', bypass: true }] })
+    const held = account.get('SYD', { 'x-gate': 'wait' })
+    await eventually(() => site.metered('cache match', 'edge_SYD')).toBeGreaterThan(1)
+    await page(site).get('SYD')
+    await page(site).get('SYD', { 'x-gate': 'open' })
+    expect((await held).text).toBe('v2')
   })
 })
 

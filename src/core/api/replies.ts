@@ -21,9 +21,12 @@ export interface Lagging {
   reason: 'unreachable' | 'quota'
 }
 
-export interface Purged {
+export interface Purged extends Bounds {
   purged: PurgeOrder
   seq: number
+}
+
+export interface Bounds {
   /** After this long, no data centre serves the old objects as fresh. */
   maxLagMs: number
   /** Why that is more than `purge.maxLag`, if it is. */
@@ -54,7 +57,7 @@ export interface SitemapListing {
   files: number
 }
 
-export interface SettingsReply {
+export interface SettingsReply extends Partial<Bounds> {
   version: number
   /** What may change at run time, as `PATCH` takes it. */
   settings: Table
@@ -65,8 +68,6 @@ export interface SettingsReply {
   problem?: string
   /** Protections that the overrides drop, and overrides that are ignored. */
   warnings: string[]
-  /** From a change: as for a purge. */
-  maxLagMs?: number
 }
 
 export interface Whereabouts {

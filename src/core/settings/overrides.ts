@@ -1,5 +1,5 @@
 import { messageOf } from '../util/errors.ts'
-import { parseSettings, SettingsError } from './settings.ts'
+import { parseSettings, type Settings, SettingsError } from './settings.ts'
 
 export type Table = Record<string, unknown>
 
@@ -44,9 +44,21 @@ export function checkRunTimeNames(patch: Table): void {
   }
 }
 
+export function longestPurgeLag({ rules }: Settings): number {
+  return rules.reduce((longest, { purgeLag = 0 }) => Math.max(longest, purgeLag), 0)
+}
+
+/** Throws if the overrides are wrong for the file. */
+export function checkOverrides(file: unknown, patch: Table): void {
+  const lag = longestPurgeLag(parseSettings(mergePatch(file, patch)))
+  // An idle edge would not hear that such a rule had gone, so no purge could give a true bound.
+  if (lag > 0 && lag > longestPurgeLag(parseSettings(file)))
+    throw new SettingsError('a run-time rule has a purgeLag longer than any in the file; that needs a deploy')
+}
+
 function faultIn(file: unknown, patch: Table): string | undefined {
   try {
-    parseSettings(mergePatch(file, patch))
+    checkOverrides(file, patch)
     return undefined
   } catch (error) {
     return messageOf(error)

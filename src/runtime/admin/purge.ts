@@ -1,8 +1,9 @@
-import type { Lagging, Purged } from '../../core/api/replies.ts'
+import type { Bounds, Lagging, Purged } from '../../core/api/replies.ts'
 import type { Selector } from '../../core/purge/selectors.ts'
 import type { Table } from '../../core/settings/overrides.ts'
-import type { Settings } from '../../core/settings/settings.ts'
+import { SAVING_LAG_MS } from '../../core/settings/quota.ts'
 import { messageOf } from '../../core/util/errors.ts'
+import type { View } from '../rpc/view.ts'
 import type { Deployment } from './deployment.ts'
 import { Problem } from './problem.ts'
 import { readOrder, selectorsFor } from './purge-order.ts'
@@ -10,8 +11,17 @@ import { readOrder, selectorsFor } from './purge-order.ts'
 /** The log takes purges one after another, and a deploy may send a thousand at once. */
 const LOG_TIMEOUT_MS = 25_000
 
-export function maxLagOf({ purge }: Settings, lagging: Lagging[] = []): number {
-  return purge.maxLag + Math.max(0, ...lagging.map(({ ms }) => ms))
+/** How long a change that the log has taken may need to hold everywhere. */
+export function boundsOf({ settings, ruleLag }: View, lagging: Lagging[] = []): Bounds {
+  // A shield that did not answer may be saving its quota as well.
+  const unknown = settings.plan === 'free' ? SAVING_LAG_MS : 0
+  const delays = lagging.map(({ ms, reason }) => (reason === 'unreachable' ? ms + unknown : ms))
+  const delay = Math.max(0, ...delays)
+  return {
+    maxLagMs: settings.purge.maxLag + delay,
+    ...(lagging.length > 0 && { lagging }),
+    ...(ruleLag > settings.purge.maxLag && { ruleLagMs: ruleLag + delay }),
+  }
 }
 
 /** Returns the log's position once the purges are durable. They then hold at this edge. */
@@ -44,14 +54,5 @@ export async function purge(body: Table, deployment: Deployment, site: URL): Pro
     const missed = selectorsFor(order, view.settings, site).filter((each) => !selectors.includes(each))
     if (missed.length > 0) logged = await append(missed)
   }
-  const { seq, lagging } = logged
-  const maxLagMs = maxLagOf(view.settings, lagging)
-  const ruleLagMs = Math.max(0, ...view.settings.rules.map(({ purgeLag = 0 }) => purgeLag))
-  return {
-    purged: order,
-    seq,
-    maxLagMs,
-    ...(lagging.length > 0 && { lagging }),
-    ...(ruleLagMs > maxLagMs && { ruleLagMs }),
-  }
+  return { purged: order, seq: logged.seq, ...boundsOf(view, logged.lagging) }
 }

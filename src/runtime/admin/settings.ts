@@ -1,5 +1,5 @@
 import * as v from 'valibot'
-import type { SettingsReply } from '../../core/api/replies.ts'
+import type { Bounds, SettingsReply } from '../../core/api/replies.ts'
 import { mergePatch, RUN_TIME_SETTINGS, type Table, usableOverrides } from '../../core/settings/overrides.ts'
 import { droppedProtections, purgesDue } from '../../core/settings/protections.ts'
 import { settingsSchema } from '../../core/settings/schema.ts'
@@ -12,7 +12,7 @@ import { changeOverrides, MAX_OVERRIDES_BYTES, readOverrides } from '../control/
 import type { Overrides } from '../rpc/api.ts'
 import type { Deployment } from './deployment.ts'
 import { Problem } from './problem.ts'
-import { maxLagOf } from './purge.ts'
+import { boundsOf } from './purge.ts'
 
 const TIMEOUT_MS = 10_000
 /** Deeper than any setting, and far short of what would overflow the stack in a merge. */
@@ -63,13 +63,13 @@ function askControl<Answer>(asking: Promise<Answer>, consequence: string): Promi
 async function putInForce(
   { links, view }: Deployment,
   overrides: Overrides,
-): Promise<{ failure?: string; maxLagMs?: number }> {
+): Promise<{ failure?: string; bounds?: Bounds }> {
   try {
     const spread = await links.call(links.purgeLog(), TIMEOUT_MS, (log, cursor) =>
       log.announce(cursor, overrides),
     )
     view.override(overrides)
-    return { maxLagMs: maxLagOf(view.settings, spread?.lagging) }
+    return { bounds: boundsOf(view, spread?.lagging) }
   } catch (error) {
     return { failure: `the purge log, which carries settings to the edges, failed (${messageOf(error)})` }
   }
@@ -102,12 +102,12 @@ export async function changeSettings(patch: Table, deployment: Deployment): Prom
   const before = settingsUnder(env.SHOAL, await askControl(readOverrides(env), consequence))
   const change = await askControl(changeOverrides(env, patch), consequence)
   if ('refused' in change) throw new Problem(400, change.refused)
-  const { failure, maxLagMs } = await putInForce(deployment, change.overrides)
+  const { failure, bounds } = await putInForce(deployment, change.overrides)
   if (failure) {
     throw new Problem(503, `the change is saved but not in force: ${failure}; repeating the request mends it`)
   }
   const reply = describe(env.SHOAL, change.overrides)
   const after = settingsUnder(env.SHOAL, change.overrides)
   const dropped = [...droppedProtections(before, after), ...purgesDue(before, after)]
-  return { ...reply, maxLagMs, warnings: [...new Set([...reply.warnings, ...dropped])] }
+  return { ...reply, ...bounds, warnings: [...new Set([...reply.warnings, ...dropped])] }
 }

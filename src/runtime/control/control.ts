@@ -1,6 +1,12 @@
 import { createDurable, proxyDurable } from 'itty-durable'
-import { checkRunTimeNames, mergePatch, type Table, usableOverrides } from '../../core/settings/overrides.ts'
-import { parseSettings, SettingsError } from '../../core/settings/settings.ts'
+import {
+  checkOverrides,
+  checkRunTimeNames,
+  mergePatch,
+  type Table,
+  usableOverrides,
+} from '../../core/settings/overrides.ts'
+import { SettingsError } from '../../core/settings/settings.ts'
 import { asciiJson } from '../../core/util/bytes.ts'
 import type { Overrides } from '../rpc/api.ts'
 import type { Env } from '../rpc/env.ts'
@@ -44,7 +50,7 @@ export class Control extends IttyDurable {
       const patch = mergePatch(this.overrides.patch, given)
       // An override that a deploy has outdated must not block a change to another.
       const { file } = this.state.env
-      parseSettings(mergePatch(file, mergePatch(usableOverrides(file, this.overrides.patch).patch, given)))
+      checkOverrides(file, mergePatch(usableOverrides(file, this.overrides.patch).patch, given))
       if (asciiJson(patch).length > MAX_OVERRIDES_BYTES) {
         return { refused: `run-time settings may take ${MAX_OVERRIDES_BYTES} bytes in all` }
       }

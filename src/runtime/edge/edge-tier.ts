@@ -140,6 +140,9 @@ export class EdgeTier {
     if (typeof route === 'string') throw new Error(`a request lost its route: ${route}`)
     const access = accessTo(this.#parts, route)
     if (request.checkPending) {
+      // Another request's reply has brought new rules meanwhile.
+      if (request.settingsVersion !== view.overrides.version)
+        return { reply: { kind: 'unchecked', trail: [] }, keep: false }
       const reply = await this.exchange.fetchAndCheck(this.#forShields(request, access, context), context)
       return {
         reply:

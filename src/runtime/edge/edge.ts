@@ -12,7 +12,7 @@ import type { Env } from '../rpc/env.ts'
 import { Links } from '../rpc/links.ts'
 import { Notifier } from '../rpc/notifier.ts'
 import { View } from '../rpc/view.ts'
-import { type Context, keptAlive } from '../tier/request.ts'
+import { backgroundRequest, type Context, keptAlive } from '../tier/request.ts'
 import { type Answer, refusal } from './answer.ts'
 import { type DataCentre, EdgeTier } from './edge-tier.ts'
 import type { Exchange } from './exchange.ts'
@@ -113,7 +113,13 @@ export class Edge {
         typeof early === 'string' || !this.#mayGoAhead(request, early)
           ? 'unchecked'
           : await this.#read(request, early, 'pending', context)
-      if (answer !== 'unchecked') return answer
+      if (answer instanceof Response) return answer
+      if (answer !== 'unchecked') {
+        // A shield that is not current itself cannot speak for a stored copy, and the log may yet answer.
+        const isStored = answer.copy !== undefined && answer.source !== 'origin'
+        if (!isStored || this.#isCurrentFor(request, arrivedAt)) return answer
+        discard(answer.body)
+      }
       if (!this.#isCurrentFor(request, arrivedAt))
         await exchange.makeCurrent(context, typeof early === 'string' ? undefined : early.id)
     }
@@ -177,9 +183,23 @@ export class Edge {
       fwd: 'method',
     })
     // Rules set at run time decide which URL the request makes out of date.
-    const [answer] = await Promise.all([passing, this.#check(request, route, context)])
-    if (!(answer instanceof Response)) invalidate(this.parts, request, answer.head, context)
+    const [answer, isHeld] = await Promise.all([
+      passing,
+      this.#holdsUnregistered(route),
+      this.#check(request, route, context),
+    ])
+    if (!(answer instanceof Response))
+      invalidate(this.parts, request, answer.head, context, isHeld ? route.url : undefined)
     return answer
+  }
+
+  /** While the quota is being saved, the root is not told what an edge stores. */
+  async #holdsUnregistered(route: Route): Promise<boolean> {
+    const { view } = this.parts
+    if (view.savingLevel < 2) return false
+    const { held, vary } = await this.edgeTier.store.find(backgroundRequest(route, view.log.seq, {}))
+    discard(held?.body)
+    return held !== undefined || vary !== undefined
   }
 
   async #check(request: Request, { id }: Located, context: Context): Promise<void> {
@@ -223,6 +243,7 @@ export class Edge {
   ): Promise<Answer | Response | 'unchecked'> {
     const { view, notifier, memory } = this.parts
     const { shared, ...named } = wanted
+    const settingsVersion = view.overrides.version
     const lookUp = (): ReturnType<Lookup['answer']> =>
       new Lookup(this.parts, this.edgeTier, request, route, context).answer({
         ...named,
@@ -231,6 +252,7 @@ export class Edge {
         role: 'home',
         seq: view.log.seq,
         checkPending: check === 'pending',
+        settingsVersion,
       })
     // A writer reads its own write: of this URL, or of a group that the copy turns out to be in.
     const writing = notifier.pendingFor(route.url)

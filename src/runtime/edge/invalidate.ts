@@ -12,6 +12,7 @@ export function invalidate(
   request: Request,
   reply: Head,
   context: Context,
+  heldUrl?: string,
 ): void {
   const outdated = outdatedBy(request.method, request.url, reply)
   if (!outdated) return
@@ -19,7 +20,7 @@ export function invalidate(
     const route = routeFor(view.settings, url)
     return typeof route === 'string' || !route.policy.invalidateOnWrite
       ? []
-      : [{ url: route.url, certain: memory.has(idOf(route.url)) }]
+      : [{ url: route.url, certain: route.url === heldUrl || memory.has(idOf(route.url)) }]
   })
   const { host } = new URL(request.url)
   notifier.outdate(

@@ -1,6 +1,6 @@
 import { type LogLimits, PurgeLog } from '../../core/purge/log.ts'
-import { mergePatch, usableOverrides } from '../../core/settings/overrides.ts'
-import { SAVING_LAG_MS, type Saving } from '../../core/settings/quota.ts'
+import { longestPurgeLag, mergePatch, usableOverrides } from '../../core/settings/overrides.ts'
+import { levelOf, SAVING_LAG_MS, type Saving } from '../../core/settings/quota.ts'
 import { parseSettings, type Settings } from '../../core/settings/settings.ts'
 import { type Cursor, type LogUpdate, type Overrides, PROTOCOL } from './api.ts'
 import { Depth } from './depth.ts'
@@ -9,6 +9,8 @@ import { Depth } from './depth.ts'
 export class View {
   readonly log: PurgeLog
   readonly depth = new Depth()
+  /** No edge follows a longer `purgeLag` than this, whichever rules it has. */
+  readonly ruleLag: number
   readonly #file: unknown
   #settings: Settings
   #overrides: Overrides = { version: 0, patch: {} }
@@ -23,6 +25,7 @@ export class View {
     this.log = new PurgeLog(limits)
     this.#file = file
     this.#settings = parseSettings(file)
+    this.ruleLag = longestPurgeLag(this.#settings)
     if (overrides) this.override(overrides)
   }
 
@@ -48,12 +51,12 @@ export class View {
   }
 
   get savingLevel(): number {
-    return this.saving && Date.now() < this.saving.until ? this.saving.level : 0
+    return this.saving ? levelOf(this.saving, this.#settings, Date.now()) : 0
   }
 
   get maxLag(): number {
-    const { maxLag } = this.#settings.purge
-    return this.savingLevel === 2 ? Math.max(maxLag, SAVING_LAG_MS) : maxLag
+    const { maxLag, whenUnreachable } = this.#settings.purge
+    return this.savingLevel === 2 && whenUnreachable === 'serve' ? Math.max(maxLag, SAVING_LAG_MS) : maxLag
   }
 
   isBehind(other: Cursor): boolean {

@@ -8,6 +8,7 @@ import {
   type PlacementPolicy,
   placementPolicy,
 } from '../../core/placement/placement.ts'
+import { FULL_LOG } from '../../core/purge/log.ts'
 import type { Settings } from '../../core/settings/settings.ts'
 import type { Tally } from '../../core/stats/ledger.ts'
 import { earliest } from '../../core/util/time.ts'
@@ -44,6 +45,11 @@ export function policyOf(settings: Settings): PlacementPolicy {
   return placementPolicy(settings, Math.floor(settings.shield.capacity / settings.topology.shards))
 }
 
+export function isSweepDue(before: number, after: number): boolean {
+  const every = FULL_LOG.purges / 16
+  return Math.floor(before / every) < Math.floor(after / every)
+}
+
 /** Wakes a shield's jobs from its checkpoint, and ties them together. */
 export class Engine {
   readonly parts: Parts
@@ -57,6 +63,7 @@ export class Engine {
   readonly #quota: QuotaWatch
   readonly #tier: Tier
   readonly #cooperate: () => Promise<void>
+  #sweptAt = 0
 
   constructor(base: Base) {
     const { checkpoints, ledger, upkeep, replica, state } = base
@@ -97,12 +104,17 @@ export class Engine {
     return this.#base.checkpoints.save('state', this.#save())
   }
 
-  sweep(): void {
-    if (this.parts.store.sweep(this.parts.view.log)) this.checkpoint()
+  /** Looks at the quota, and checks the store against purges that the log will soon forget. */
+  keepUp(): void {
+    const { store, view } = this.parts
+    this.#quota.look()
+    if (!isSweepDue(this.#sweptAt, view.log.seq)) return
+    this.#sweptAt = view.log.seq
+    void this.#base.writes.defer(() => store.sweep(view.log) && this.checkpoint())
   }
 
   takeReport(report: NumberedBatch<EdgeReport>): void {
-    this.#quota.look()
+    this.keepUp()
     if (!this.inbox.accept(report)) return
     const { colo, counts, hits, urls } = report.contents
     this.#base.ledger.fromEdge(colo, counts)
@@ -121,7 +133,7 @@ export class Engine {
     }
     if (!request.background) store.placement.reference(request.id, Date.now(), COUNTED_AS[request.role])
     count(`asks:${request.role}`)
-    this.#quota.look()
+    this.keepUp()
     if (request.slice && this.slicing.isStopped(request.url))
       return { kind: 'pass', mark: 'direct', trail: [] }
     const reply = await this.#tier.serve(request, context)

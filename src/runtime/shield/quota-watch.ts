@@ -6,6 +6,7 @@ export interface SavedQuota {
   day: number
   requests: number
   rows: number
+  seq: number
 }
 
 /** Decides what to give up as the Free plan's daily quota nears. */
@@ -25,9 +26,13 @@ export class QuotaWatch {
     const now = Date.now()
     const [requests, rows] = [ledger.own('durable_requests'), ledger.own('rows_written')]
     const day = Math.floor(now / DAY_MS)
-    if (this.#start?.day !== day) this.#start = { day, requests, rows }
+    if (this.#start?.day !== day) this.#start = { day, requests, rows, seq: view.log.seq }
     const saving = savingFor(
-      { requests: requests - this.#start.requests, rows: rows - this.#start.rows },
+      {
+        requests: requests - this.#start.requests,
+        rows: rows - this.#start.rows,
+        purges: view.log.seq - this.#start.seq,
+      },
       view.settings,
       now,
     )

@@ -15,7 +15,7 @@ import type { Env } from '../rpc/env.ts'
 import type { CacheRequest } from '../tier/request.ts'
 import { decodeRequest, encodeReply } from '../tier/wire.ts'
 import { Base } from './base.ts'
-import { Engine, policyOf } from './engine.ts'
+import { Engine, isSweepDue, policyOf } from './engine.ts'
 
 const BEATS_PER_TIMEOUT = 4
 
@@ -105,8 +105,8 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
     const before = replica.view.log.seq
     upkeep.called(cursor)
     replica.receive(update)
-    void replica.renewIfDue()
-    if (isSweepDue(before, replica.view.log.seq)) this.#engine.sweep()
+    // A shield that sleeps must still check its store before the log forgets.
+    if (this.#loaded || isSweepDue(before, replica.view.log.seq)) this.#engine.keepUp()
     return { lagMs: replica.view.savingLevel === 2 ? SAVING_LAG_MS : 0 }
   }
 
@@ -130,6 +130,7 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
     const { registrar, slicing } = this.#engine
     for (const url of notices.unsliceable ?? []) slicing.stop(url)
     upkeep.changed()
+    this.#engine.keepUp()
     return (await registrar.receive(notices))
       ? replica.view.updateFor(cursor, EDGE_LOG, arrivedAt)
       : undefined
@@ -253,10 +254,4 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
       refreshes: this.#engine.pushes.refreshesForEdge(limit),
     }
   }
-}
-
-/** Every so many purges, the store is checked for any that the log will soon forget. */
-function isSweepDue(before: number, after: number): boolean {
-  const every = FULL_LOG.purges / 16
-  return Math.floor(before / every) < Math.floor(after / every)
 }

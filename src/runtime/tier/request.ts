@@ -35,6 +35,8 @@ export interface CacheRequest {
   purgesChecked: boolean
   /** At an edge whose view of the purge log is too old: only a plain miss may go ahead, and brings the update. */
   checkPending?: boolean
+  /** With `checkPending`: the version of the settings that screened and keyed it. */
+  settingsVersion?: number
   /** The caller's stale copy, whose body need not be sent again. */
   held?: Copy
   /** One slice of the object whose key is `of`. Unless `only`, a copy of the whole will do. */
