@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { DAY_MS } from '../../src/core/settings/quota.ts'
 import { WORLDWIDE_NODES } from '../../src/core/settings/topology.ts'
 import { seededRandom } from '../../src/core/util/random.ts'
 import { table } from '../../src/tools/cli/terminal.ts'
@@ -7,6 +6,7 @@ import { startDemoSite } from '../../src/tools/fleet/demo-site.ts'
 import { demoPath, startDemoTraffic } from '../../src/tools/fleet/demo-traffic.ts'
 import { defaultSites } from '../../src/tools/fleet/sites.ts'
 import { send } from '../support/client.ts'
+import { edgesAt } from '../support/fleet.ts'
 import { cacheable } from '../support/origin.ts'
 import { startSite } from '../support/site.ts'
 import { median, verdict } from './wrk.ts'
@@ -18,9 +18,9 @@ const FREE_QUOTA = 100_000
 
 const at = (site, colo, path) => send(site.fleet.edges.find((edge) => edge.colo === colo).directUrl + path)
 
-async function timed(site, path) {
+async function timed(site, path, colo = 'SYD') {
   const start = performance.now()
-  await at(site, 'SYD', path)
+  await at(site, colo, path)
   return performance.now() - start
 }
 
@@ -62,6 +62,27 @@ export async function idle(defer) {
   console.log(table(['', 'ms', 'of a busy miss'], rows))
   verdict('Idle hit / busy miss', Math.max(ratio('hit'), ratio('hit, new isolate')), 'at most', 0.25)
   verdict('Idle miss / busy miss', ratio('miss'), 'at most', 1.2)
+}
+
+/** What a cold miss takes on a route and with a URL origin, from near the root and from far. */
+export async function route(defer) {
+  const origins = {
+    'a URL': {},
+    'a route': { origin: 'zone' },
+    'a route, not by the root': { origin: 'zone', cooperation: { viaRoot: false } },
+  }
+  const colos = ['IAD', 'AMS', 'SYD']
+  const rows = []
+  for (const [name, settings] of Object.entries(origins)) {
+    const site = defer(await startSite(settings, { ...edgesAt(...colos), distance: true }))
+    const path = site.origin.serve(cacheable('x'))
+    const times = colos.map(() => [])
+    for (let round = 0; round < 7; round++)
+      for (const [index, colo] of colos.entries())
+        times[index].push(await timed(site, `${path}?${colo}${round}`, colo))
+    rows.push([name, ...times.map((each) => Math.round(median(each)))])
+  }
+  console.log(table(['Cold miss, ms', ...colos], rows))
 }
 
 /** Billed object requests for a hit with nothing else going on, and for the demo's ten requests a second. */
@@ -110,6 +131,6 @@ export async function free(defer) {
   })
   const [each, rows] = [cost.requests / requests, cost.rows / requests]
   console.log(`For each request: ${each.toFixed(2)} object requests and ${rows.toFixed(2)} rows written`)
-  const borne = Math.min(FREE_QUOTA / Math.max(each, rows, 1), DAY_MS / 1000)
+  const borne = FREE_QUOTA / Math.max(each, rows, 1)
   verdict('Requests a day within the quotas', Math.round(borne), 'at least', 60_000)
 }
