@@ -13,7 +13,8 @@ export interface Answer {
 export interface Front {
   /** The round trip of a request that no cache handles. */
   readonly toOrigin: number
-  serve(item: Item, page: number): Answer | Promise<Answer>
+  /** `referer` is the page of which the item is an asset. */
+  serve(item: Item, referer?: Item): Answer | Promise<Answer>
   /** A request that is not played, which is still traffic. */
   passBy(): void
 }

@@ -17,6 +17,9 @@ export interface Item {
   /** How many like it it stands for: 1 unless the run is sampled. */
   weight: number
   shard: number
+  isSlice: boolean
+  /** The `purgeLag` of its rule, or 0. */
+  purgeLag: number
 }
 
 export interface Copy {
@@ -62,7 +65,7 @@ export class Origin {
   itemOf(object: number): Item {
     const known = this.#objects.get(object)
     if (known) return known
-    const { sizes, lifetimes, sample } = this.#workload
+    const { sizes, lifetimes, purgeLags, sample } = this.#workload
     const id = hash53(String(object))
     const own = lifetimes?.[object] ?? Number.NaN
     const item = {
@@ -71,6 +74,8 @@ export class Origin {
       lifetime: this.#scenario.ttl ?? (Number.isNaN(own) ? NEVER_MS : own),
       weight: sample?.members[object] ?? 1,
       shard: this.#shardOf(id),
+      isSlice: false,
+      purgeLag: purgeLags?.[object] ?? 0,
     }
     this.#objects.set(object, item)
     this.#byId.set(id, item)
@@ -89,7 +94,14 @@ export class Origin {
       const members = Math.min(run, count - first)
       const id = hash53(sliceKeyOf(String(whole.id), first * sliceSize, sliceSize))
       const size = Math.min(sliceSize, (whole.size - first * sliceSize) / members)
-      const slice = { ...whole, id, size, weight: whole.weight * members, shard: this.#shardOf(id) }
+      const slice = {
+        ...whole,
+        id,
+        size,
+        weight: whole.weight * members,
+        shard: this.#shardOf(id),
+        isSlice: true,
+      }
       slices.push(slice)
       this.#byId.set(id, slice)
       this.#toStream.add(id)

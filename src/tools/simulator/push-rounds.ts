@@ -6,11 +6,9 @@ import {
   ROUND_INTERVAL_MS,
   type SurveyEntry,
 } from '../../core/placement/push-plan.ts'
-import { bytesOf, footprintOf, OVERHEAD_BYTES } from './origin.ts'
+import { footprintOf, OVERHEAD_BYTES } from './origin.ts'
 import type { Shield } from './shield.ts'
 import type { World } from './world.ts'
-
-const REFRESH_LEAD_MS = 2000
 
 /** The scheduler's rounds. Those of a minute with no request would find nothing, and are only billed. */
 export class PushRounds {
@@ -23,44 +21,62 @@ export class PushRounds {
     const { settings, shields } = world
     const serving = [...shields.values()].flat().filter(({ node }) => !settings.drained.includes(node))
     this.#world = world
-    this.#shards = settings.push.enabled ? [...Map.groupBy(serving, ({ shard }) => shard).values()] : []
+    this.#shards = [...Map.groupBy(serving, ({ shard }) => shard).values()]
   }
 
   requested(): void {
-    const { clock } = this.#world
+    const { clock, purgeLog, settings } = this.#world
     if (clock.now < this.#nextAt || this.#shards.length === 0) return
     const nextAt = (Math.floor(clock.now / ROUND_INTERVAL_MS) + 1) * ROUND_INTERVAL_MS
-    const idle = this.#nextAt === -Infinity ? 0 : (nextAt - this.#nextAt) / ROUND_INTERVAL_MS - 1
-    if (idle > 0) for (const { meter } of this.#shards.flat()) meter.woken(idle)
+    const lastAt = nextAt - ROUND_INTERVAL_MS
+    // The deployment was running before its first request, so its shields have their leases.
+    this.#idleRounds(this.#nextAt === -Infinity ? lastAt : this.#nextAt + ROUND_INTERVAL_MS, lastAt)
     this.#nextAt = nextAt
     clock.callAt(nextAt, () => {
-      for (const shields of this.#shards) this.#round(shields)
+      // The scheduler reads the run-time settings first.
+      purgeLog.called()
+      for (const shields of this.#shards) {
+        if (settings.push.enabled) this.#round(shields)
+        else for (const { meter } of shields) meter.called()
+      }
     })
+  }
+
+  #idleRounds(firstAt: number, lastAt: number): void {
+    const rounds = (lastAt - firstAt) / ROUND_INTERVAL_MS + 1
+    if (rounds < 1) return
+    this.#world.purgeLog.woken(rounds, lastAt)
+    for (const { meter, replica } of this.#shards.flat()) {
+      meter.woken(rounds, lastAt)
+      replica.renewedInRounds(firstAt, lastAt)
+    }
   }
 
   #round(shields: Shield[]): void {
     const world = this.#world
     const { settings, clock, origin } = world
     const ids = new Set<number>()
-    for (const { ledger, placement, meter } of shields) {
+    for (const { pushes, placement, meter } of shields) {
       meter.called()
-      const nominees = ledger.nominate(placement.counts, NOMINEES_PER_SHIELD)
+      const nominees = pushes.ledger.nominate(placement.counts, NOMINEES_PER_SHIELD)
+      if (nominees.length > 0) meter.changed()
       for (const id of origin.upTo(nominees, NOMINEES_PER_SHIELD, Number)) ids.add(id)
     }
     if (ids.size === 0) return
     const surveys = shields.map((shield) => {
       shield.meter.called()
       const sightings = [...ids].map((id) => this.#entry(shield, id))
-      return { node: shield.node, appetite: shield.ledger.wantedShare, sightings }
+      return { node: shield.node, appetite: shield.pushes.ledger.wantedShare, sightings }
     })
     const limits = { bytes: settings.push.budget / this.#shards.length, orders: ORDERS_PER_SHIELD }
     const planned = this.#withinBudget(planPush(surveys, settings, limits, clock.now), limits.bytes)
     for (const [node, orders] of Map.groupBy(planned, ({ to }) => to)) {
       const shield = world.shield(node, (shields[0] as Shield).shard)
       shield.meter.called()
+      shield.meter.changed()
       for (const kind of Map.groupBy(orders, ({ kind }) => kind).values()) {
         for (const order of origin.upTo(kind, limits.orders, ({ id }) => id))
-          void this.#carryOut(shield, order)
+          void shield.pushes.carryOut(order)
       }
     }
   }
@@ -91,36 +107,5 @@ export class PushRounds {
       demand,
       copy: { size, version, bornAt, expiresAt, fresh: expiresAt > now, uses, refreshable: true },
     }
-  }
-
-  async #carryOut(shield: Shield, order: Order): Promise<void> {
-    if (order.kind === 'pull') return this.#pull(shield, order)
-    const { clock } = this.#world
-    const copy = shield.freshCopy(order.id)
-    if (!copy) return
-    const { item, bornAt, expiresAt } = copy
-    if (order.kind === 'offer') return shield.offers.add(item.id, { size: item.size, bornAt }, clock.now)
-    const lead = Math.min(REFRESH_LEAD_MS, item.lifetime / 10)
-    await clock.wait(expiresAt - lead - clock.now)
-    if (shield.copies.has(item.id)) await shield.refresh(item, expiresAt + lead)
-  }
-
-  async #pull(
-    shield: Shield,
-    { id, from, expected, reason }: Extract<Order, { kind: 'pull' }>,
-  ): Promise<void> {
-    const world = this.#world
-    const { clock, tally } = world
-    const item = world.origin.named(id)
-    if (!shield.placement.wouldAdmit(id, footprintOf(item), clock.now, expected)) return
-    const roundTrip = world.roundTrip(shield.node, from)
-    const copy = await world.across(roundTrip, () => world.shield(from, shield.shard).export(id))
-    if (!copy) return
-    tally.counts.linkBytes += bytesOf(item)
-    const isNewer = copy.bornAt > (shield.copies.get(id)?.bornAt ?? -Infinity)
-    if (!isNewer || !shield.store(copy, expected)) return
-    shield.ledger.pushed(id, bytesOf(item))
-    tally.counts.pushedBytes += bytesOf(item)
-    if (reason !== 'shared') shield.offers.add(id, { size: item.size, bornAt: copy.bornAt }, clock.now)
   }
 }

@@ -27,6 +27,20 @@ export interface Links {
 
 export const DEFAULT_LINKS: Links = { client: 10, edge: 15, origin: 100 }
 
+/** How the platform runs Workers and objects. The local fleet takes the same. */
+export interface Platform {
+  /** In each data centre. A request goes to one of them by chance. */
+  isolates: number
+  /** An isolate is replaced once it has been idle for this long; 0 for never. */
+  isolateIdleMs: number
+  /** What it takes to load an object that is not in memory. */
+  wakeMs: number
+  /** How long an object's replies are held back after it has written. */
+  confirmMs: number
+}
+
+export const DEFAULT_PLATFORM: Platform = { isolates: 1, isolateIdleMs: 0, wakeMs: 0, confirmMs: 0 }
+
 export interface Scenario {
   settings: Settings
   edges: EdgeSite[]
@@ -36,6 +50,8 @@ export interface Scenario {
   /** Bytes of the two-tier rival's upper tier. By default a node's, or an edge's if that is more. */
   upperCapacity?: number
   links: Links
+  /** Applies to Shoal, and not to a rival. */
+  platform?: Platform
   /** The lifetime of every object. By default its own, and one that has none never expires. */
   ttl?: number
   /** Each object changes at the origin this often. By default none does. */

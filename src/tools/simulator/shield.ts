@@ -1,20 +1,21 @@
 import type { Cooperator, Role } from '../../core/lookup/cooperation.ts'
 import { createCooperator } from '../../core/lookup/cooperator.ts'
 import { shieldOf } from '../../core/lookup/roster.ts'
-import { Offers } from '../../core/placement/offers.ts'
-import { type Demand, Placement, placementPolicy, SHIELD_LIMITS } from '../../core/placement/placement.ts'
-import { PushLedger } from '../../core/placement/push-ledger.ts'
+import {
+  COUNTED_AS,
+  type Demand,
+  Placement,
+  placementPolicy,
+  SHIELD_LIMITS,
+} from '../../core/placement/placement.ts'
 import { ASSUMED } from '../../core/sizing/cost-model.ts'
 import { DemandRelay } from './demand-relay.ts'
 import type { FlushTimer } from './flush-timer.ts'
 import type { Meter } from './meter.ts'
 import { bytesOf, type Copy, footprintOf, type Item, type Served } from './origin.ts'
-import { PurgeView } from './purge-view.ts'
+import { Pushes } from './pushes.ts'
+import { Replica } from './replica.ts'
 import type { World } from './world.ts'
-
-const COUNTED_AS = { home: 'reader', parent: 'child', redirected: 'peer' } as const
-/** The share of `purge.maxLag` for which a shield answers from its own view of the log. */
-const SHIELD_LAG = 0.2
 
 export type Reply = Served | { redirect: string }
 
@@ -24,9 +25,8 @@ export class Shield {
   readonly shard: number
   readonly copies = new Map<number, Copy>()
   readonly placement: Placement
-  readonly ledger = new PushLedger()
-  readonly purges: PurgeView
-  readonly offers = new Offers<number>()
+  readonly replica: Replica
+  readonly pushes: Pushes
   readonly meter: Meter
   readonly #world: World
   readonly #cooperator: Cooperator
@@ -53,13 +53,8 @@ export class Shield {
     this.#cooperator = participant
     this.#timer = timer
     this.#relay = new DemandRelay(world, node)
-    this.purges = new PurgeView(world, (done) => this.#readPurges(done))
-  }
-
-  /** Calls back once its view of the purge log is recent enough to hand on. */
-  whenCurrent(then: () => void): void {
-    if (this.purges.isOlderThan(SHIELD_LAG)) this.purges.refresh(then)
-    else then()
+    this.replica = new Replica(world, node, shard, meter)
+    this.pushes = new Pushes(world, this)
   }
 
   freshCopy(id: number): Copy | undefined {
@@ -67,13 +62,12 @@ export class Shield {
     return copy && copy.expiresAt > this.#world.clock.now ? copy : undefined
   }
 
-  /** `held` is the asker's stale copy. */
+  /** `held` is the asker's stale copy. The caller bills the call, which may also be a check. */
   serve(item: Item, role: Exclude<Role, 'peer'>, asker?: string, held?: Copy): Reply | Promise<Reply> {
     const { id } = item
     const { clock, settings } = this.#world
-    this.meter.called(item.weight)
     this.placement.reference(id, clock.now, COUNTED_AS[role])
-    const copy = this.#hit(id)
+    const copy = this.#hit(id, asker)
     if (copy) return { copy, source: 'shield' }
     const flights =
       role === 'home' && settings.lookup === 'redirect' ? this.#redirectableFlights : this.#flights
@@ -86,14 +80,16 @@ export class Shield {
     flights.set(id, fetching)
     return fetching.then((reply) => {
       flights.delete(id)
+      this.meter.changed(item.weight)
       return reply
     })
   }
 
-  servePeer({ id, weight }: Item): Copy | undefined {
-    this.meter.called(weight)
-    this.placement.reference(id, this.#world.clock.now, 'peer')
-    return this.#hit(id)
+  servePeer({ id, weight }: Item, asker: string): Copy | undefined {
+    this.placement.reference(id, this.#world.clock.now, COUNTED_AS.peer)
+    const copy = this.#hit(id, asker)
+    if (!copy) this.meter.changed(weight)
+    return copy
   }
 
   /** For a push or an offer, which is no sign of demand. */
@@ -109,7 +105,7 @@ export class Shield {
     const parent = held ? undefined : this.#cooperator.parentOf(item.id)
     const copy = await (parent === undefined || !own
       ? this.#fromOrigin(item, own ?? held)
-      : this.#call(parent, (shield) => shield.refresh(item, until, own)))
+      : this.#call(parent, item, (shield) => shield.refresh(item, until, own)))
     this.store(copy)
     return copy
   }
@@ -122,7 +118,7 @@ export class Shield {
         this.#relay.add(demand, world.shield(this.node, item.shard))
         continue
       }
-      if (from === 'reader') this.#used(item.id)
+      if (from === 'reader') this.pushes.used(item.id)
       this.#toParent(this.placement.receive(demand, world.clock.now, from))
     }
   }
@@ -130,13 +126,13 @@ export class Shield {
   /** False if the admission test refuses it. `expected` is the demand foreseen for a pushed object. */
   store(copy: Copy, expected?: number): boolean {
     const { item } = copy
-    const { clock, origin, tally } = this.#world
+    const { clock, origin } = this.#world
     const evicted = this.placement.admit(item.id, footprintOf(item), clock.now, expected)
     if (!evicted) return false
     let rowsFreed = 0
     for (const victim of evicted) {
       this.copies.delete(victim.id)
-      this.ledger.dropped(victim.id)
+      this.pushes.ledger.dropped(victim.id)
       this.#announce(victim.id, undefined)
       this.#toParent(victim)
       rowsFreed += origin.named(victim.id).weight
@@ -144,23 +140,9 @@ export class Shield {
     this.copies.set(item.id, copy)
     this.#announce(item.id, copy.expiresAt)
     // A new copy overwrites the row of one that it evicts.
-    tally.counts.rowsWritten += Math.max(item.weight, rowsFreed)
+    this.meter.writeAfterReply(Math.max(item.weight, rowsFreed))
+    this.meter.changed()
     return true
-  }
-
-  /** A node's first shard reads the log, and the others read it through that one. */
-  #readPurges(done: (checkedAt: number) => void): void {
-    const world = this.#world
-    const { clock } = world
-    if (this.shard > 0) {
-      const first = world.shield(this.node, 0)
-      first.meter.called()
-      first.whenCurrent(() => done(first.purges.checkedAt))
-      return
-    }
-    const askedAt = clock.now
-    world.purgeLog.called()
-    clock.callAt(askedAt + world.roundTrip(this.node, world.settings.topology.root), () => done(askedAt))
   }
 
   #toParent(demand: Demand | undefined): void {
@@ -168,9 +150,18 @@ export class Shield {
     if (demand && parent !== undefined) this.#relay.add(demand, this.#world.shield(parent, this.shard))
   }
 
-  #call<Result>(node: string, work: (shield: Shield) => Result | Promise<Result>): Promise<Result> {
+  #call<Result>(
+    node: string,
+    item: Item,
+    work: (shield: Shield) => Result | Promise<Result>,
+  ): Promise<Result> {
     const world = this.#world
-    return world.across(world.roundTrip(this.node, node), () => work(world.shield(node, this.shard)))
+    const shield = world.shield(node, this.shard)
+    const arrive = (): Result | Promise<Result> => {
+      shield.meter.called(item.weight)
+      return work(shield)
+    }
+    return world.across(world.roundTrip(this.node, node), arrive, shield.meter)
   }
 
   async #fromOrigin(item: Item, held: Copy | undefined): Promise<Copy> {
@@ -181,11 +172,13 @@ export class Shield {
     return copy
   }
 
-  #hit(id: number): Copy | undefined {
+  #hit(id: number, asker: string | undefined): Copy | undefined {
     const copy = this.freshCopy(id)
     if (!copy) return undefined
     this.#world.tally.counts.rowsRead += ASSUMED.rowsReadPerHit * copy.item.weight
-    this.#used(id)
+    this.meter.changed(copy.item.weight)
+    this.pushes.used(id)
+    if (asker !== undefined) this.pushes.supplied(copy, asker)
     return copy
   }
 
@@ -207,7 +200,7 @@ export class Shield {
 
   async #fromPeer(item: Item, peer: string): Promise<Served | undefined> {
     const world = this.#world
-    const copy = await this.#call(peer, (shield) => shield.servePeer(item))
+    const copy = await this.#call(peer, item, (shield) => shield.servePeer(item, this.node))
     this.#cooperator.measured(peer, world.roundTrip(this.node, peer))
     if (!copy) {
       this.#cooperator.disproved(item.id, peer)
@@ -221,16 +214,12 @@ export class Shield {
   async #fromParent(item: Item, parent: string, held: Copy | undefined): Promise<Served | undefined> {
     const world = this.#world
     this.placement.forwarded(item.id)
-    const reply = await this.#call(parent, (shield) => shield.serve(item, 'parent', this.node, held))
+    const reply = await this.#call(parent, item, (shield) => shield.serve(item, 'parent', this.node, held))
     if ('redirect' in reply) return undefined
     if (reply.source === 'shield') this.#cooperator.measured(parent, world.roundTrip(this.node, parent))
     world.tally.counts.linkBytes += bytesOf(item)
     if (reply.source === 'shield') return { copy: reply.copy, source: 'parent' }
     return reply.source === 'neighbour' ? { copy: reply.copy, source: 'peer' } : reply
-  }
-
-  #used(id: number): void {
-    this.#world.tally.counts.pushedBytesUsed += this.ledger.used(id)
   }
 
   #announce(id: number, expiresAt: number | undefined): void {

@@ -87,7 +87,8 @@ export async function simulate(
       if (at >= warmUp) replies.addPlayed(object, source, links.client + (end - start))
     }
     waiting++
-    const answer = edge.serve(origin.itemOf(object), pages[at] as number)
+    const page = pages[at] as number
+    const answer = edge.serve(origin.itemOf(object), page === object ? undefined : origin.itemOf(page))
     if (answer instanceof Promise) void answer.then(record)
     else record(answer)
     return !(answer instanceof Promise)
@@ -97,7 +98,10 @@ export async function simulate(
   function send(start: number, end: number): number {
     for (let at = start; at < end; at++) {
       if (!clock.advance(times[at] as number)) return at
-      if (at === warmUp) tally.clear()
+      if (at === warmUp) {
+        world.catchUp()
+        tally.clear()
+      }
       rounds.requested()
       const object = objects[at] as number
       const edge = edges[edgeOf(readers[at] as number)] as Front
@@ -119,5 +123,6 @@ export async function simulate(
   while (waiting > 0 && clock.now < end + TAIL_MS) await clock.run(clock.now + 100)
   if (waiting > 0) throw new Error(`${waiting} simulated requests were never answered`)
   if (replies.requests === 0) throw new Error('the warm-up leaves no request of the sample; give --sample 1')
+  world.catchUp()
   return outcomeOf(world, replies, times.length - warmUp, end - (times[warmUp] ?? 0))
 }

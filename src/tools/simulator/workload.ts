@@ -8,12 +8,14 @@ export interface Workload {
   readers: Uint32Array
   /** The data centres that the log names. */
   colos: string[]
-  /** For each request the page that embeds its object, if that is known. */
+  /** For each request the object that is its page, if that is known. Any other object is an asset. */
   pages?: Uint32Array
   /** Bytes of each object. */
   sizes: Float64Array
   /** Milliseconds for which each object stays fresh: NaN if nothing says, or `UNCACHEABLE`. */
   lifetimes?: Float64Array
+  /** The `purgeLag` that a rule gives each object, or 0. */
+  purgeLags?: Float64Array
   /** Only these objects are played. The requests for the others count as traffic at their edges. */
   sample?: Sample
 }

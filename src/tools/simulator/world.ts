@@ -8,7 +8,7 @@ import { Clock } from './clock.ts'
 import { FlushTimer } from './flush-timer.ts'
 import { BatchRate, Meter } from './meter.ts'
 import { type Item, Origin } from './origin.ts'
-import { roundTrips, type Scenario } from './scenario.ts'
+import { DEFAULT_PLATFORM, type Platform, roundTrips, type Scenario } from './scenario.ts'
 import type { Shield } from './shield.ts'
 import { Tally } from './tally.ts'
 import type { Workload } from './workload.ts'
@@ -28,6 +28,7 @@ interface Resident<Created extends Participant = Participant> {
 export class World {
   readonly scenario: Scenario
   readonly settings: Settings
+  readonly platform: Platform
   readonly clock: Clock
   readonly tally = new Tally()
   readonly origin: Origin
@@ -48,10 +49,11 @@ export class World {
     this.scenario = scenario
     const hintCacheSize = Math.ceil(cooperation.hintCacheSize / this.#every)
     this.settings = { ...scenario.settings, cooperation: { ...cooperation, hintCacheSize } }
+    this.platform = scenario.platform ?? DEFAULT_PLATFORM
     this.clock = new Clock(start)
     this.origin = new Origin(workload, scenario, this.tally, (id) => shardOf(id, topology.shards))
     this.roundTrip = roundTrips(topology, scenario.links)
-    this.purgeLog = new Meter(this.clock, this.tally, false)
+    this.purgeLog = new Meter(this.clock, this.tally, this.platform)
     this.#residents = Array.from({ length: topology.shards }, () => new Map())
   }
 
@@ -78,16 +80,47 @@ export class World {
     return this.roundTrip(node, this.settings.topology.root) + this.scenario.links.origin
   }
 
-  /** Does `work` at the far end of a round trip. */
-  across<Result>(roundTrip: number, work: () => Result | Promise<Result>): Promise<Result> {
+  /** Bills the checkpoints and alarms that have fallen due. */
+  catchUp(): void {
+    for (const residents of this.#residents) for (const { meter } of residents.values()) meter.catchUp()
+  }
+
+  /** Does `work` at the far end of a round trip. `object` is the Durable Object there, if it is one. */
+  across<Result>(roundTrip: number, work: () => Result | Promise<Result>, object?: Meter): Promise<Result> {
     const { clock } = this
     return new Promise((resolve, reject) => {
-      const reply = (result: Result): void => clock.at(clock.now + roundTrip / 2, () => resolve(result))
-      clock.at(clock.now + roundTrip / 2, () => {
+      const reply = (result: Result): void =>
+        clock.at(clock.now + (object?.holdReply() ?? 0) + roundTrip / 2, () => resolve(result))
+      const start = (): void => {
         const result = work()
         if (result instanceof Promise) result.then(reply, reject)
         else reply(result)
+      }
+      clock.at(clock.now + roundTrip / 2, () => {
+        const wait = object?.wake() ?? 0
+        if (wait > 0) clock.at(clock.now + wait, start)
+        else start()
       })
+    })
+  }
+
+  /**
+   * Like `across`, for work that resolves no promise. It is many times cheaper, and a sampled run makes the
+   * checks and reports of all the traffic, millions of them.
+   */
+  call<Result>(
+    roundTrip: number,
+    object: Meter,
+    work: (reply: (result: Result) => void) => void,
+    done: (result: Result) => void,
+  ): void {
+    const { clock } = this
+    const reply = (result: Result): void =>
+      clock.callAt(clock.now + object.holdReply() + roundTrip / 2, () => done(result))
+    clock.callAt(clock.now + roundTrip / 2, () => {
+      const wait = object.wake()
+      if (wait > 0) clock.callAt(clock.now + wait, () => work(reply))
+      else work(reply)
     })
   }
 
@@ -112,8 +145,9 @@ export class World {
         return this.#send(node, residents.get(to), message, timeoutMs, rate.sent(clock.now, this.#weight))
       },
     })
+    const meter = new Meter(clock, tally, this.platform)
     const timer = new FlushTimer(clock, () => participant)
-    const resident = { node, participant, timer, meter: new Meter(clock, tally) }
+    const resident = { node, participant, timer, meter }
     residents.set(party, resident)
     timer.check()
     return resident
@@ -136,11 +170,16 @@ export class World {
       const deliver = async (): Promise<void> => {
         to.meter.called(calls)
         const answer = await to.participant.receive(message)
+        to.meter.changed(calls)
         to.timer.check()
-        const arrival = clock.now + oneWay
+        const arrival = clock.now + to.meter.holdReply() + oneWay
         clock.at(Math.min(arrival, deadline), () => resolve(arrival <= deadline ? answer : undefined))
       }
-      clock.at(clock.now + oneWay, () => void deliver())
+      clock.at(clock.now + oneWay, () => {
+        const wait = to.meter.wake()
+        if (wait > 0) clock.at(clock.now + wait, () => void deliver())
+        else void deliver()
+      })
     })
   }
 }

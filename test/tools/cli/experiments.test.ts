@@ -36,10 +36,10 @@ test('diffusion saves time while caches are small', async () => {
   expect(number(rows[1]?.[3])).toBeGreaterThan(10)
 })
 
-test('about three of four requests are redirected among four nodes, as the report shows too', async () => {
+test('about three of four page views are redirected, once, among four nodes, as the report shows too', async () => {
   const html = `${save('', 'experiments')}.html`
   const rows = await rowsOf('redirects', '--scale', '0.25', '--html', html, ...SMALL)
-  expect(number(rows[1]?.[1]) / 100).toBeCloseTo(0.75, 1)
+  expect(number(rows[1]?.[2])).toBeCloseTo(0.75, 1)
   expect(readFileSync(html, 'utf8')).toContain(`<td>${rows[1]?.[1]}</td>`)
 })
 

@@ -4,38 +4,12 @@ import type { Table } from '../../../src/core/settings/overrides.ts'
 import { LOOKUPS } from '../../../src/core/settings/schema.ts'
 import { Clock } from '../../../src/tools/simulator/clock.ts'
 import { monthlyCostOf, type Outcome } from '../../../src/tools/simulator/outcome.ts'
-import {
-  DEFAULT_LINKS,
-  edgesOf,
-  regionsOf,
-  type Scenario,
-  simulatedSettings,
-} from '../../../src/tools/simulator/scenario.ts'
-import { simulate } from '../../../src/tools/simulator/simulate.ts'
 import { DEFAULT_RECIPE, type Recipe, synthesise } from '../../../src/tools/simulator/synthetic.ts'
 import { DEFAULT_START, distinctBytes, type Workload } from '../../../src/tools/simulator/workload.ts'
-
-type Request = [seconds: number, colo: string, object?: number]
-
-function scripted(...requests: Request[]): Workload {
-  const colos = [...new Set(requests.map(([, colo]) => colo))]
-  return {
-    times: Float64Array.from(requests, ([seconds]) => DEFAULT_START + seconds * 1000),
-    objects: Uint32Array.from(requests, ([, , object = 0]) => object),
-    readers: Uint32Array.from(requests, ([, colo]) => colos.indexOf(colo)),
-    colos,
-    sizes: new Float64Array(10).fill(1000),
-  }
-}
+import { type Request, run, scripted } from './scripted.ts'
 
 function made(recipe: Partial<Recipe>): Workload {
   return synthesise({ ...DEFAULT_RECIPE, shape: 'zipf', ...recipe })
-}
-
-function run(workload: Workload, patch: Table = {}, more: Partial<Scenario> = {}): Promise<Outcome> {
-  const settings = simulatedSettings(patch)
-  const edges = edgesOf(settings.topology, undefined, regionsOf(patch))
-  return simulate(workload, { settings, edges, edgeCapacity: 1e9, links: DEFAULT_LINKS, ...more })
 }
 
 it('the clock runs events in order, with all that each sets off before the next', async () => {
@@ -65,15 +39,6 @@ describe('a scripted run', () => {
     })
     expect((await run(workload, { lookup: 'hierarchy' })).sources).toMatchObject({ origin: 1, parent: 2 })
     expect((await run(workload, {}, { rival: 'edges-alone' })).originFetches).toBe(4)
-  })
-
-  it('adds up the round trips, with a wait for a purge log that has not been read lately', async () => {
-    const links = { client: 1, edge: 10, origin: 1000, pairs: new Map([['enam weur', 100]]) }
-    const latency = async (...requests: Request[]): Promise<number> =>
-      (await run(scripted(...requests), {}, { links, warmUp: requests.length - 1 })).latency.mean
-    expect(await latency([0, 'AMS'])).toBe(1 + 110 + 1110)
-    expect(await latency([0, 'AMS'], [2, 'AMS'])).toBe(1)
-    expect(await latency([0, 'AMS'], [20, 'AMS'])).toBe(1 + 110)
   })
 
   it('collapses a crowd into one fetch', async () => {

@@ -14,8 +14,10 @@ const EDGES_PER_NODE = 16
 const PAGES = 44
 const OBJECTS_PER_PAGE = 5
 const VIEWS = 4000
+/** Longer than any page takes, since a browser learns of the images from the page. */
+const IMAGES_AFTER_MS = 500
 
-/** Each view of a page becomes requests for the page and its images, all at once. */
+/** Each view becomes a request for the page, and then for all its images at once. */
 function pageViews(views: number): Workload {
   const viewed = synthesise({
     ...DEFAULT_RECIPE,
@@ -25,15 +27,21 @@ function pageViews(views: number): Workload {
     objects: PAGES,
     rate: 20,
   })
-  const length = views * OBJECTS_PER_PAGE
-  const spread = (column: ArrayLike<number>): number[] =>
-    Array.from({ length }, (_, at) => column[Math.floor(at / OBJECTS_PER_PAGE)] ?? 0)
-  const pages = Uint32Array.from(spread(viewed.objects))
+  const requests = [...viewed.times]
+    .flatMap((time, view) =>
+      Array.from({ length: OBJECTS_PER_PAGE }, (_, part) => ({
+        time: part === 0 ? time : time + IMAGES_AFTER_MS,
+        reader: viewed.readers[view] ?? 0,
+        page: (viewed.objects[view] ?? 0) * OBJECTS_PER_PAGE,
+        part,
+      })),
+    )
+    .sort((a, b) => a.time - b.time)
   return {
-    times: Float64Array.from(spread(viewed.times)),
-    readers: Uint32Array.from(spread(viewed.readers)),
-    objects: pages.map((page, at) => page * OBJECTS_PER_PAGE + (at % OBJECTS_PER_PAGE)),
-    pages,
+    times: Float64Array.from(requests, ({ time }) => time),
+    readers: Uint32Array.from(requests, ({ reader }) => reader),
+    objects: Uint32Array.from(requests, ({ page, part }) => page + part),
+    pages: Uint32Array.from(requests, ({ page }) => page),
     colos: [],
     sizes: new Float64Array(PAGES * OBJECTS_PER_PAGE).fill(10_000),
   }
