@@ -3,6 +3,7 @@ import { startDemoSite } from '../fleet/demo-site.ts'
 import { startDemoTraffic } from '../fleet/demo-traffic.ts'
 import { type Fleet, startFleet } from '../fleet/fleet.ts'
 import { integerArgument, readArguments, sizeArgument } from './command.ts'
+import { PLATFORM_HELP, PLATFORM_OPTIONS, platformOf } from './platform-options.ts'
 import { readConfig, withAssignments } from './settings-file.ts'
 import { printable } from './terminal.ts'
 
@@ -21,12 +22,15 @@ Runs edges, shields and directories on 127.0.0.1 until it is interrupted.
   --distance            Makes calls take as long as geography suggests
   --json                Prints one line of JSON when ready, and sends no demo traffic
 
+${PLATFORM_HELP}
+
 The admin token is SHOAL_ADMIN_TOKEN if that is set, and otherwise a new one.
 
 Example:
   shoal dev --origin http://127.0.0.1:3000 --set shield.capacity=64MiB`
 
 const OPTIONS = {
+  ...PLATFORM_OPTIONS,
   origin: { type: 'string' },
   route: { type: 'boolean' },
   port: { type: 'string', default: '8787' },
@@ -91,6 +95,7 @@ export async function run(args: string[]): Promise<void> {
   const port = integerArgument('--port', values.port, 0, 65_535)
   const capacity = values['edge-capacity']
   const edgeCapacity = capacity === undefined ? undefined : sizeArgument('--edge-capacity', capacity)
+  const platform = platformOf(values)
   const config = readConfig(values.config)
   const settings = withAssignments(config.settings, values.set)
   const isNamed = values.config ?? values.main ?? withAssignments({}, values.set).origin
@@ -111,6 +116,7 @@ export async function run(args: string[]): Promise<void> {
       main,
       workerOptions: main === undefined ? undefined : config.workerOptions,
       distance,
+      platform,
       adminToken,
       log,
       cron: true,

@@ -1,13 +1,15 @@
 import { writeFile } from 'node:fs/promises'
 import { mergePatch } from '../../core/settings/overrides.ts'
 import { formatSize, MiB } from '../../core/util/units.ts'
+import { formatDuration } from '../report/format.ts'
 import { checkOutputFile } from '../report/output-file.ts'
 import { renderReport } from '../report/page.ts'
 import { replay } from '../simulator/replay/replay.ts'
 import { replayReport, replaySentence, replayTable, replayVerdict } from '../simulator/replay/report.ts'
 import { simulatedSettings } from '../simulator/scenario.ts'
-import { distinctBytes } from '../simulator/workload.ts'
-import { durationArgument, optional, readArguments, wrongValue } from './command.ts'
+import { distinctBytes, spanOf } from '../simulator/workload.ts'
+import { durationArgument, optional, readArguments, UsageError, wrongValue } from './command.ts'
+import { PLATFORM_HELP, PLATFORM_OPTIONS, platformOf } from './platform-options.ts'
 import { startProgress } from './progress.ts'
 import { readConfig, SETTINGS_HELP, SETTINGS_OPTIONS, withAssignments } from './settings-file.ts'
 import { noteLine, table } from './terminal.ts'
@@ -21,23 +23,29 @@ import {
 } from './workload-options.ts'
 
 const DEFAULT_REQUESTS = 20_000
+const CONCURRENCY = { usual: 4, most: 64 }
+const LONGEST_REAL_TIME_MS = 6 * 3_600_000
 /** Above any size that is cached, and small enough to compare in memory. */
 const LARGEST_BODY = 64 * MiB
 
 export const help = `Usage: shoal replay LOG... [options]
 
 Plays a log through a real fleet on 127.0.0.1, against a stand-in origin, and checks every body.
-Requests keep their order but not their times. The simulator's figures are shown beside the fleet's.
+Requests keep their order, and with --real-time their times. The simulator's figures are beside the fleet's.
 
 ${SETTINGS_HELP}
   --shield-capacity SIZE     Of each node; or a share of the distinct bytes, such as 5%
   --edge-capacity SIZE       Of each Cache API, likewise (default: no limit)
   --requests N               Only the first N (default ${DEFAULT_REQUESTS})
   --rate N                   At most this many requests a second
-  --concurrency N            Requests under way at once (default 4)
+  --concurrency N            Requests under way at once (default ${CONCURRENCY.usual}; ${CONCURRENCY.most} with --real-time)
+  --real-time                Keeps the log's pauses, so that edges and shields fall idle
+  --distance                 Makes calls take as long as geography suggests
   --ttl DURATION             The lifetime of every object (default: a year)
   --json                     Print JSON alone
   --html FILE                Write a report with plots
+
+${PLATFORM_HELP}
 
 ${WORKLOAD_HELP}
 
@@ -46,10 +54,13 @@ Example: shoal replay access.log --requests 10000 --edge-capacity 256KiB --set e
 const TEXT = { type: 'string' } as const
 const OPTIONS = {
   ...WORKLOAD_OPTIONS,
+  ...PLATFORM_OPTIONS,
   ...SETTINGS_OPTIONS,
   'shield-capacity': TEXT,
   'edge-capacity': TEXT,
-  concurrency: { type: 'string', default: '4' },
+  concurrency: TEXT,
+  'real-time': { type: 'boolean' },
+  distance: { type: 'boolean' },
   ttl: TEXT,
   json: { type: 'boolean' },
   html: TEXT,
@@ -69,23 +80,35 @@ export async function run(args: string[]): Promise<void> {
   const { rules } = simulatedSettings(given)
   const edgeCapacity = optional('--edge-capacity', values['edge-capacity'], capacityArgument)
   const shieldCapacity = optional('--shield-capacity', values['shield-capacity'], capacityArgument)
-  const concurrency = countUpTo(64)('--concurrency', values.concurrency)
+  const { distance, 'real-time': realTime } = values
+  const concurrency =
+    optional('--concurrency', values.concurrency, countUpTo(CONCURRENCY.most)) ??
+    (realTime ? CONCURRENCY.most : CONCURRENCY.usual)
+  const platform = platformOf(values)
   const rate = rateArgument(values)
   const ttlSeconds = optional('--ttl', values.ttl, secondsArgument)
   if (values.html !== undefined) checkOutputFile(values.html, positionals)
 
   const progress = startProgress()
   try {
-    // The log's own times are not used, so any rate serves for a log that has none.
-    const { workload, notes, skipped } = await loadWorkload(positionals, { ...values, rate: '1' }, progress, {
+    // Where the log's own times are not used, any rate serves for a log that has none.
+    const timed = realTime ? values : { ...values, rate: '1' }
+    const { workload, notes, skipped } = await loadWorkload(positionals, timed, progress, {
       defaultRequests: DEFAULT_REQUESTS,
     })
+    if (realTime && spanOf(workload) > LONGEST_REAL_TIME_MS) {
+      throw new UsageError(
+        `--real-time would take ${formatDuration(spanOf(workload))}, and may take at most ` +
+          `${formatDuration(LONGEST_REAL_TIME_MS)}; give fewer --requests, or a --rate`,
+      )
+    }
     notes.push(...config.notes)
     // The stand-in origin gives every object the same lifetime.
     if (workload.lifetimes?.some((lifetime) => !Number.isNaN(lifetime))) {
       notes.push('The replay itself treats every request as cacheable, with the one lifetime of --ttl.')
     }
     workload.lifetimes = undefined
+    workload.purgeLags = undefined
     if (rules.length > 0) notes.push('The rules are left out, since the requests have made-up URLs.')
     if (workload.sizes.some((size) => size > LARGEST_BODY)) {
       notes.push(`Objects over ${formatSize(LARGEST_BODY)} are cut to that size.`)
@@ -96,7 +119,16 @@ export async function run(args: string[]): Promise<void> {
       given,
       shieldCapacity ? { 'shield.capacity': `${shieldCapacity(distinct)}B` } : {},
     )
-    const options = { settings, edgeCapacity: edgeCapacity?.(distinct), concurrency, rate, ttlSeconds }
+    const options = {
+      settings,
+      edgeCapacity: edgeCapacity?.(distinct),
+      concurrency,
+      rate,
+      realTime,
+      ttlSeconds,
+      distance,
+      platform,
+    }
     const result = await replay(workload, options, progress.update)
     progress.done()
     if (result.wrong > 0) process.exitCode = 1

@@ -32,6 +32,7 @@ import {
   wrongValue,
 } from './command.ts'
 import { audienceOf, CONDITION_HELP, CONDITION_OPTIONS, linksOf } from './condition-options.ts'
+import { PLATFORM_HELP, PLATFORM_OPTIONS, platformOf } from './platform-options.ts'
 import { readPriceFile } from './price-file.ts'
 import { startProgress } from './progress.ts'
 import { readConfig, SETTINGS_HELP, SETTINGS_OPTIONS, withAssignments } from './settings-file.ts'
@@ -70,6 +71,8 @@ The network:
 ${CONDITION_HELP}
   --hint-delay DURATION      Added to the time that hints take
 
+${PLATFORM_HELP}
+
 Prices:
   --egress-price DOLLARS     For each GB from the origin (default ${ASSUMED.egressPerGB})
   --miss-price DOLLARS       For each request to the origin (default 0)
@@ -82,6 +85,7 @@ const TEXTS = { type: 'string', multiple: true } as const
 const OPTIONS = {
   ...WORKLOAD_OPTIONS,
   ...CONDITION_OPTIONS,
+  ...PLATFORM_OPTIONS,
   ...SETTINGS_OPTIONS,
   span: TEXT,
   also: TEXTS,
@@ -178,6 +182,7 @@ export async function run(args: string[]): Promise<void> {
   const conditions = {
     edges: edgesOf(topology, optional('--edges', values.edges, countUpTo(64)), audienceOf(values, given)),
     links: linksOf(values, topology),
+    platform: platformOf(values),
     ttl: optional('--ttl', values.ttl, positiveDuration),
     changeEvery: optional('--change-every', values['change-every'], positiveDuration),
     hintDelay: optional('--hint-delay', values['hint-delay'], durationArgument),

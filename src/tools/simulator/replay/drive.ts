@@ -6,6 +6,7 @@ import { bodyOf, pathOf } from './site.ts'
 
 const REQUEST_TIMEOUT_MS = 60_000
 const EXAMPLES = 5
+const CRON_POLL_MS = 100
 
 export interface Target {
   edges: { colo: string; directUrl: string }[]
@@ -16,6 +17,8 @@ export interface Pace {
   concurrency: number
   /** The most requests a second. */
   rate?: number
+  /** Keeps the pauses between the workload's requests. */
+  realTime?: boolean
 }
 
 export interface Driven {
@@ -33,10 +36,10 @@ export interface Driven {
 export async function drive(
   workload: Workload,
   target: Target,
-  { concurrency, rate = Infinity }: Pace,
+  { concurrency, rate = Infinity, realTime }: Pace,
   onProgress?: (share: number) => void,
 ): Promise<Driven> {
-  const { objects, readers, sizes } = workload
+  const { times, objects, readers, sizes } = workload
   const { length } = objects
   const edgeOf = edgeChooser(
     workload,
@@ -65,14 +68,17 @@ export async function drive(
   const start = Date.now()
   const rounds: Promise<unknown>[] = []
   let minute = Math.floor(start / ROUND_INTERVAL_MS)
+  // On the minute, as the cron trigger and the simulator have it.
+  const cron = setInterval(() => {
+    const now = Math.floor(Date.now() / ROUND_INTERVAL_MS)
+    if (now > minute) rounds.push(target.pushRound().catch((error) => error))
+    minute = now
+  }, CRON_POLL_MS)
   await mapConcurrently([...objects.keys()], concurrency, async (at) => {
-    const early = start + (at * 1000) / rate - Date.now()
+    const offset = realTime ? (times[at] ?? 0) - (times[0] ?? 0) : (at * 1000) / rate
+    const early = start + offset - Date.now()
     if (early > 0) await sleep(early)
-    const now = Math.max(Date.now(), driven.times[at - 1] ?? 0)
-    driven.times[at] = now
-    // On the minute, as the cron trigger and the simulator have it.
-    if (Math.floor(now / ROUND_INTERVAL_MS) > minute) rounds.push(target.pushRound().catch((error) => error))
-    minute = Math.floor(now / ROUND_INTERVAL_MS)
+    driven.times[at] = Math.max(Date.now(), driven.times[at - 1] ?? 0)
     const object = objects[at] ?? 0
     const edge = target.edges[edgeOf(readers[at] ?? 0)]
     const problem = await problemWith(at, object, `${edge?.directUrl}${pathOf(object)}`).catch(messageOf)
@@ -80,7 +86,7 @@ export async function drive(
       driven.examples.push(`request ${at + 1} at ${edge?.colo}: ${problem}`)
     }
     onProgress?.(at / length)
-  })
+  }).finally(() => clearInterval(cron))
   const failure = (await Promise.all(rounds)).find((result) => result !== undefined)
   if (failure !== undefined) throw failure
   driven.times.sort()

@@ -1,9 +1,10 @@
 import type { Table } from '../../../core/settings/overrides.ts'
-import { namesOf } from '../../../core/settings/topology.ts'
+import { type Coordinates, nodeNamed, roundTripBetween } from '../../../core/settings/topology.ts'
 import type { Stats } from '../../../core/stats/summary.ts'
 import { type Fleet, startFleet } from '../../fleet/fleet.ts'
+import { defaultSites } from '../../fleet/sites.ts'
 import type { Outcome } from '../outcome.ts'
-import { type Scenario, simulatedSettings } from '../scenario.ts'
+import { type Platform, type Scenario, simulatedSettings } from '../scenario.ts'
 import { simulate } from '../simulate.ts'
 import type { Workload } from '../workload.ts'
 import { drive, type Pace } from './drive.ts'
@@ -17,6 +18,9 @@ export interface ReplayOptions extends Pace {
   settings: Table
   edgeCapacity?: number
   ttlSeconds?: number
+  /** Makes calls take as long as geography suggests. */
+  distance?: boolean
+  platform?: Platform
 }
 
 /** What both a fleet and the simulator can say of a run. */
@@ -38,7 +42,7 @@ export interface Replayed extends Figures {
   /** Milliseconds to the headers, on this machine. */
   latency: { mean: number; p90: number }
   /** The same requests, at the times at which they were really sent. */
-  simulated: Figures
+  simulated: Figures & { latency: Replayed['latency'] }
 }
 
 async function statsOf({ adminUrl, adminToken }: Fleet): Promise<Stats> {
@@ -49,23 +53,48 @@ async function statsOf({ adminUrl, adminToken }: Fleet): Promise<Stats> {
   return stats
 }
 
-function scenarioOf({ edges }: Fleet, given: Table, { edgeCapacity, ttlSeconds }: ReplayOptions): Scenario {
+/** The fleet as the simulator would have it. The fleet's origin is beside the root. */
+function scenarioOf({ edges }: Fleet, given: Table, options: ReplayOptions): Scenario {
+  const { edgeCapacity, ttlSeconds, distance, platform } = options
   const settings = simulatedSettings(given)
-  const names = namesOf(settings.topology.nodes)
-  const pairs = new Map(names.flatMap((from) => names.map((to) => [`${from} ${to}`, LOCAL_ROUND_TRIP_MS])))
+  const { topology } = settings
+  const { nodes } = topology
+  const root = nodeNamed(topology, topology.root)
+  const sites = defaultSites(topology)
+  const travel = (from: Coordinates, to: Coordinates): number => (distance ? roundTripBetween(from, to) : 0)
+  const pairs = new Map(
+    nodes.flatMap((from) =>
+      nodes.map((to) => [`${from.name} ${to.name}`, LOCAL_ROUND_TRIP_MS + travel(from, to)]),
+    ),
+  )
   return {
     settings,
-    edges: edges.map(({ colo, node }) => ({ name: colo, node: node ?? settings.topology.root })),
+    edges: edges.map(({ colo, node }) => {
+      const home = nodeNamed(topology, node ?? root.name)
+      return {
+        name: colo,
+        node: home.name,
+        detour: travel(sites.find((site) => site.colo === colo) ?? home, home),
+      }
+    }),
     edgeCapacity: edgeCapacity ?? Infinity,
-    links: { client: 0, edge: LOCAL_ROUND_TRIP_MS, origin: LOCAL_ROUND_TRIP_MS, pairs },
+    links: {
+      client: LOCAL_ROUND_TRIP_MS,
+      edge: LOCAL_ROUND_TRIP_MS,
+      origin: LOCAL_ROUND_TRIP_MS + travel(root, root),
+      pairs,
+    },
+    platform,
     ttl: ttlSeconds && ttlSeconds * 1000,
   }
 }
 
-function figuresOf({ requests, sources, originFetches, originBytes, usage }: Outcome): Figures {
-  const { rowsWritten, durableRequests } = usage
+function figuresOf(outcome: Outcome): Replayed['simulated'] {
+  const { requests, sources, originFetches, originBytes } = outcome
+  const { rowsWritten, durableRequests } = outcome.usage
   const rates = { hitRate: 1 - originFetches / requests, edgeHitRate: sources.edge / requests }
-  return { ...rates, originFetches, originBytes, rowsWritten, durableRequests }
+  const latency = { mean: outcome.latency.mean, p90: outcome.latency.p90 }
+  return { ...rates, originFetches, originBytes, rowsWritten, durableRequests, latency }
 }
 
 /** Plays a workload through a real local fleet, and then through the simulator. */
@@ -79,8 +108,11 @@ export async function replay(
   try {
     // The requests have made-up URLs and must reach no real site, so hosts and rules are left out.
     const settings = { ...options.settings, origin: site.url, hosts: [], rules: [] }
-    fleet = await startFleet({ settings, edgeCapacity: options.edgeCapacity })
+    const { edgeCapacity, distance, platform } = options
+    fleet = await startFleet({ settings, edgeCapacity, distance, platform })
     const { edges, controls } = fleet
+    // A deployment's shields have their leases before the first reader comes.
+    await controls.cron()
     const start = performance.now()
     const driven = await drive(workload, { edges, pushRound: () => controls.cron() }, options, (share) =>
       onProgress?.('Replaying', share),

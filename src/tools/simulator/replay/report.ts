@@ -15,9 +15,11 @@ function sides(result: Replayed): [name: string, figures: Figures][] {
   ]
 }
 
-export function replaySentence({ requests, seconds, latency }: Replayed): string {
+export function replaySentence({ requests, seconds, latency, simulated }: Replayed): string {
   const pace = `${wholeNumber(requests)} requests in ${seconds.toFixed(1)} s`
-  return `${pace}; on this machine a mean of ${milliseconds(latency.mean)} and a p90 of ${milliseconds(latency.p90)}.`
+  const times = ({ mean, p90 }: Replayed['latency']): string =>
+    `a mean of ${milliseconds(mean)} and a p90 of ${milliseconds(p90)}`
+  return `${pace}; on this machine ${times(latency)}. The simulator, which has no processing time, gives ${times(simulated.latency)}.`
 }
 
 export function replayTable(result: Replayed): Table {
