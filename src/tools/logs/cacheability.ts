@@ -53,6 +53,10 @@ export class Cacheability {
     this.#plain = this.#bypasses || typeof lifetime === 'string' ? 'rule' : lifetime
   }
 
+  get purgeLag(): number {
+    return this.#policy.purgeLag ?? 0
+  }
+
   of(caching: Caching | undefined): Verdict {
     if (!caching || this.#bypasses) return this.#plain
     const { status, cacheControl, cookie, setsCookie } = caching

@@ -52,6 +52,8 @@ export class Catalogue {
   readonly #objects = new ObjectIndex()
   readonly #largest = new Map<number, number>()
   #lifetimes = new Float64Array(0)
+  /** Only if a rule gives one to some object. */
+  #purgeLags: Float64Array | undefined
   /** For each URL as it was logged: its judge, and its key if the rules change it. */
   readonly #urls = new ObjectIndex()
   readonly #judges: Cacheability[] = []
@@ -69,7 +71,8 @@ export class Catalogue {
     const { findings } = this
     const objects = this.#objects
     const routed = this.#options.hasRules ? this.#route(url) : -1
-    const verdict = (routed < 0 ? this.#usualJudge : (this.#judges[routed] as Cacheability)).of(caching)
+    const judge = routed < 0 ? this.#usualJudge : (this.#judges[routed] as Cacheability)
+    const verdict = judge.of(caching)
     const key = routed < 0 ? url : (this.#keys[routed] ?? url)
     const { count, resized } = objects
     // No URL holds a line break.
@@ -77,6 +80,10 @@ export class Catalogue {
     if (object === count) {
       this.#lifetimes = withRoom(this.#lifetimes, count + 1)
       this.#lifetimes[object] = typeof verdict === 'string' ? UNCACHEABLE : verdict
+    }
+    if (judge.purgeLag > 0) {
+      this.#purgeLags = withRoom(this.#purgeLags ?? new Float64Array(0), object + 1)
+      this.#purgeLags[object] = judge.purgeLag
     }
     const isResized = objects.resized > resized
     if (isResized && this.#options.sizes === 'largest') {
@@ -98,10 +105,10 @@ export class Catalogue {
   }
 
   /** Bytes and milliseconds, by the number of the object. */
-  columns(): { sizes: Float64Array; lifetimes: Float64Array } {
+  columns(): { sizes: Float64Array; lifetimes: Float64Array; purgeLags?: Float64Array } {
     const sizes = this.#objects.sizes.slice()
     for (const [object, size] of this.#largest) sizes[object] = size
-    return { sizes, lifetimes: this.#lifetimes.slice(0, sizes.length) }
+    return { sizes, lifetimes: this.#lifetimes.slice(0, sizes.length), purgeLags: this.#purgeLags }
   }
 
   #route(logged: string): number {

@@ -22,6 +22,12 @@ test('the cost of waking falls on the rows that have shields', async () => {
   expect(await meansOf('--wake', '40ms', '--isolates', '4', '--isolate-idle', '1m')).toEqual([10, 65, 65, 10])
 })
 
+test("a rule's purgeLag spares the URLs that it matches the check", async () => {
+  const rule = (path: string): string[] => ['--set', `rules=[{"path":"${path}","purgeLag":"2d"}]`]
+  expect(await meansOf(...rule('*.js'))).toEqual([10, 10, 10, 10])
+  expect(await meansOf(...rule('*.css'))).toEqual([10, 25, 25, 10])
+})
+
 test.each([
   ['--isolates', '0', /--isolates is "0"; expected a whole number from 1 to 256/],
   ['--isolate-idle', '0s', /--isolate-idle is "0s"; expected a duration above 0/],
