@@ -21,7 +21,7 @@ const edges = new WeakMap<Env, Edge>()
 function edgeFor(request: Request, env: Env): Edge {
   const known = edges.get(env)
   if (known) return known
-  const edge = new Edge(env, dataCentreOf(request))
+  const edge = new Edge(env, dataCentreOf(request, env.SHOAL_PLACE))
   edges.set(env, edge)
   return edge
 }

@@ -1,3 +1,7 @@
+import { type Coordinates, placeOf } from './data-centres.ts'
+
+export type { Coordinates }
+
 export const LOCATION_HINTS = [
   'wnam',
   'enam',
@@ -13,11 +17,6 @@ export const LOCATION_HINTS = [
 ] as const
 
 export type LocationHint = (typeof LOCATION_HINTS)[number]
-
-export interface Coordinates {
-  latitude: number
-  longitude: number
-}
 
 /** A region with a shield. */
 export interface ShieldNode extends Coordinates {
@@ -99,7 +98,10 @@ export function nearestTo(place: Coordinates, nodes: readonly ShieldNode[]): Shi
   return nearest
 }
 
-/** The node that lists a data centre, else the nearest, else the root; never a drained one. */
+/**
+ * The node that lists a data centre, else the nearest to it, else the root; never a drained one.
+ * `place` is for an invented data centre, in the local fleet or the simulator.
+ */
 export function homeOf(
   topology: Topology,
   drained: readonly string[],
@@ -109,5 +111,5 @@ export function homeOf(
   const listed = topology.nodes.find((node) => node.colos.includes(colo))
   if (listed && !drained.includes(listed.name)) return listed
   const serving = topology.nodes.filter((node) => !drained.includes(node.name))
-  return nearestTo(listed ?? place ?? nodeNamed(topology, topology.root), serving)
+  return nearestTo(listed ?? place ?? placeOf(colo) ?? nodeNamed(topology, topology.root), serving)
 }

@@ -31,16 +31,10 @@ export interface DataCentre {
   place?: Coordinates
 }
 
-export function dataCentreOf(request: Request): DataCentre {
+/** The coordinates in `cf` are the visitor's, so they say nothing of the data centre. */
+export function dataCentreOf(request: Request, place?: Coordinates): DataCentre {
   const cf = request.cf as IncomingRequestCfProperties | undefined
-  const place = {
-    latitude: Number.parseFloat(cf?.latitude ?? ''),
-    longitude: Number.parseFloat(cf?.longitude ?? ''),
-  }
-  return {
-    colo: /^[A-Z0-9]{3,8}$/.test(cf?.colo ?? '') && cf ? cf.colo : 'UNKNOWN',
-    place: Number.isFinite(place.latitude + place.longitude) ? place : undefined,
-  }
+  return { colo: /^[A-Z0-9]{3,8}$/.test(cf?.colo ?? '') && cf ? cf.colo : 'UNKNOWN', place }
 }
 
 /** Brings objects to an edge: for a miss, and when its shield offers them. */

@@ -1,3 +1,5 @@
+import type { Coordinates } from '../../core/settings/topology.ts'
+
 /** The bindings and variables of wrangler.toml. */
 export interface Env {
   SHOAL?: unknown
@@ -7,4 +9,6 @@ export interface Env {
   SHOAL_PURGE_LOG: DurableObjectNamespace
   SHOAL_CONTROL: DurableObjectNamespace
   SHOAL_ANALYTICS?: AnalyticsEngineDataset
+  /** Set by the local fleet alone: where an edge is, if its code is not one of Cloudflare's. */
+  SHOAL_PLACE?: Coordinates
 }

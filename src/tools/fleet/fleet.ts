@@ -11,7 +11,7 @@ import { bundle, packageRoot } from './bundle.ts'
 import { Controls } from './controls.ts'
 import type { Conditions } from './harness/protocol.ts'
 import { type Blueprint, edgeWorker, LOOPBACK, ROUTER, workersOf } from './layout.ts'
-import { defaultSites, type EdgeSite } from './sites.ts'
+import { defaultSites, type EdgeSite, inventedPlace } from './sites.ts'
 import { earlierPort, rememberPort } from './state-port.ts'
 import { endRuntimeWithThisProcess } from './watchdog.ts'
 
@@ -89,6 +89,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
     options.adminToken === undefined ? randomBytes(24).toString('base64url') : options.adminToken
   const vars = { SHOAL: options.settings, SHOAL_ADMIN_TOKEN: adminToken ?? undefined }
   const scripts = await scriptsFor(options.main)
+  const isLibrary = options.main !== undefined
   const port = options.port || (await earlierPort(options.state))
   endRuntimeWithThisProcess()
   const miniflare = new Miniflare(
@@ -100,7 +101,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
       unsafeTriggerHandlers: true,
       resourcePersistencePath: options.state && resolve(options.state),
       handleStructuredLogs: ({ message }) => log(message),
-      workers: workersOf({ scripts, topology, sites, port, edgeCapacity, vars, workerOptions }),
+      workers: workersOf({ scripts, topology, sites, port, edgeCapacity, vars, workerOptions, isLibrary }),
     }),
   )
   try {
@@ -112,7 +113,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
     const edges = await Promise.all(
       sites.map(async (site) => {
         const { colo } = site
-        const home = homeOf(topology, drained, colo, site)
+        const home = homeOf(topology, drained, colo, inventedPlace(site))
         const directUrl = await directUrlOf(edgeWorker(colo))
         return { colo, node: home?.name ?? null, cluster: home?.cluster ?? null, directUrl }
       }),

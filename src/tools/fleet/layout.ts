@@ -8,7 +8,7 @@ import {
 } from '../../core/settings/topology.ts'
 import { COMPATIBILITY_DATE } from './bundle.ts'
 import { bindingOf, type Identity } from './harness/protocol.ts'
-import type { EdgeSite } from './sites.ts'
+import { type EdgeSite, inventedPlace } from './sites.ts'
 
 export const LOOPBACK = '127.0.0.1'
 export const ROUTER = 'router'
@@ -20,6 +20,8 @@ export interface Blueprint {
   sites: EdgeSite[]
   port: number
   edgeCapacity?: number
+  /** Whether the Worker is the user's own. */
+  isLibrary: boolean
   vars: Record<string, unknown>
   /** More Miniflare options for every isolate, such as bindings of the site's own. */
   workerOptions?: Partial<V4WorkerOptions>
@@ -78,7 +80,9 @@ export function workersOf(plan: Blueprint): V4WorkerOptions[] {
       place,
       places,
       edgeCapacity: plan.edgeCapacity,
+      isLibrary: plan.isLibrary,
     }
+    const SHOAL_PLACE = colo === '' ? undefined : inventedPlace({ ...place, colo })
     return {
       compatibilityDate: COMPATIBILITY_DATE,
       ...workerOptions,
@@ -88,7 +92,7 @@ export function workersOf(plan: Blueprint): V4WorkerOptions[] {
         { type: 'ESModule', path: '/harness.js', contents: scripts.harness },
         { type: 'ESModule', path: '/worker.js', contents: scripts.worker },
       ],
-      bindings: JSON.parse(JSON.stringify({ ...workerOptions?.bindings, ...plan.vars, FLEET })),
+      bindings: JSON.parse(JSON.stringify({ ...workerOptions?.bindings, ...plan.vars, SHOAL_PLACE, FLEET })),
       durableObjects: { ...workerOptions?.durableObjects, ...namespacesOf(topology) },
       ...more,
     } as V4WorkerOptions

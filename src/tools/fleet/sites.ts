@@ -1,8 +1,14 @@
+import { placeOf } from '../../core/settings/data-centres.ts'
 import { type Coordinates, type Topology, WORLDWIDE_NODES } from '../../core/settings/topology.ts'
 
 /** A data centre of the local fleet. */
 export interface EdgeSite extends Coordinates {
   colo: string
+}
+
+/** Undefined for a real data centre, which the product must place by itself as it would when deployed. */
+export function inventedPlace({ colo, latitude, longitude }: EdgeSite): Coordinates | undefined {
+  return placeOf(colo) ? undefined : { latitude, longitude }
 }
 
 const WORLD: [colo: string, latitude: number, longitude: number][] = [
@@ -19,7 +25,7 @@ const WORLD: [colo: string, latitude: number, longitude: number][] = [
   ['SIN', 1.4, 104],
   ['BKK', 13.7, 100.7],
   ['SYD', -33.9, 151.2],
-  // No node lists this one, so it finds its home by coordinates.
+  // No node lists this one, so it finds its home in the table of data centres.
   ['BNE', -27.4, 153.1],
 ]
 

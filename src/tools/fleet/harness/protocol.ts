@@ -67,6 +67,8 @@ export interface Identity {
   /** Where the origin, and each node and directory, is. */
   places: Record<string, Coordinates>
   edgeCapacity?: number
+  /** Whether the Worker is the user's own, which may copy a request before Shoal sees it. */
+  isLibrary: boolean
 }
 
 export type Command =

@@ -17,10 +17,12 @@ export const PurgeLog = harnessedClass(product.PurgeLog)
 patchClockAndFetch()
 patchCaches()
 
+const { latitude, longitude } = identity.place
+/** The coordinates are the visitor's. Those of the far side of the world show up any code that forgets it. */
 const cf = {
   colo: identity.colo,
-  latitude: `${identity.place.latitude}`,
-  longitude: `${identity.place.longitude}`,
+  latitude: (-latitude).toFixed(5),
+  longitude: (longitude > 0 ? longitude - 180 : longitude + 180).toFixed(5),
 }
 /** The product starts a new edge for new bindings, as a new isolate would. */
 let isolates: { bindings: Env; usedAt: number }[] = []
@@ -62,17 +64,26 @@ async function broadcast(request: Request, env: Env): Promise<Response> {
   return Response.json(Object.fromEntries(await Promise.all(meters)))
 }
 
+type Incoming = Request<unknown, IncomingRequestCfProperties>
+
+/** The request with this edge's `cf`, and with the public URL in place of a direct one. */
+function asOnCloudflare(request: Incoming): Incoming {
+  const { publicUrl, directUrls } = isolate.conditions
+  const { url } = request
+  const path = url.indexOf('/', 8)
+  const renamed = directUrls.includes(url.slice(0, path)) ? publicUrl + url.slice(path) : undefined
+  if (identity.isLibrary)
+    return new Request(renamed ? new Request(renamed, request) : request, { cf }) as Incoming
+  // Shadowing two properties costs a benchmark far less than copying the request, but a copy loses them.
+  Object.defineProperty(request, 'cf', { value: cf })
+  if (renamed) Object.defineProperty(request, 'url', { value: renamed })
+  return request
+}
+
 export default {
   fetch(request, env, context) {
     if (identity.colo === '') return broadcast(request, env)
-    const { publicUrl, directUrls } = isolate.conditions
-    const { url } = request
-    const path = url.indexOf('/', 8)
-    // Shadowing two properties costs a benchmark far less than copying the request.
-    Object.defineProperty(request, 'cf', { value: cf })
-    if (directUrls.includes(url.slice(0, path)))
-      Object.defineProperty(request, 'url', { value: publicUrl + url.slice(path) })
-    return product.default.fetch(request, bindingsFor(env), context)
+    return product.default.fetch(asOnCloudflare(request), bindingsFor(env), context)
   },
   scheduled: (controller, env, context) => product.default.scheduled(controller, bindingsFor(env), context),
 } satisfies ExportedHandler<Env>
