@@ -66,7 +66,7 @@ const node = table({
 
 /** Sizes come out as bytes and durations as milliseconds. docs/settings.md explains each. */
 export const settingsSchema = table({
-  origin: v.optional(origin),
+  origin: v.optional(v.lazy((input) => (input === 'zone' ? word : origin))),
   hosts: v.optional(listOf(table({ host: hostPattern, origin })), []),
   rules: v.optional(listOf(rule), []),
   extraRules: v.optional(listOf(rule), []),
