@@ -1,6 +1,6 @@
 // Installs the last commit in each way that the manual offers, with npm and its registry: `npm run test:install`.
 import assert from 'node:assert/strict'
-import { cpSync, existsSync, mkdirSync, readdirSync, renameSync, symlinkSync } from 'node:fs'
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync, symlinkSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { after, test } from 'node:test'
 import { pathToFileURL } from 'node:url'
@@ -62,6 +62,16 @@ async function assertInitWorks(cwd, name, shoal = [installed(cwd, 'shoal')]) {
   return project
 }
 
+async function assertRouteBuilds(cwd, name) {
+  const project = join(folder, `${name}-route`)
+  await within(cwd, installed(cwd, 'shoal'), 'init', project, '--route', 'www.example.co.uk/*')
+  const config = readFileSync(join(project, 'wrangler.toml'), 'utf8')
+  assert.match(config, /^ +\{ pattern = "www\.example\.co\.uk\/\*", zone_name = "example\.co\.uk" \}/m)
+  assert.match(config, /^origin = "zone"$/m)
+  await within(project, 'npm', 'install')
+  await within(project, installed(project, 'wrangler'), 'deploy', '--dry-run')
+}
+
 async function assertInstalls(name, source) {
   const cwd = newFolder(name)
   await within(cwd, 'npm', 'install', source)
@@ -74,6 +84,7 @@ async function assertInstalls(name, source) {
     assert.match(await within(cwd, shoal, command, '--help'), /^Usage: shoal/)
   }
   await assertInitWorks(cwd, name)
+  await assertRouteBuilds(cwd, name)
   return cwd
 }
 

@@ -21,9 +21,10 @@ function folderWith(files) {
 
 async function init(...args) {
   const printed = vi.spyOn(console, 'log').mockImplementation(() => {})
-  onTestFinished(() => printed.mockRestore())
+  const warned = vi.spyOn(console, 'warn').mockImplementation(() => {})
+  onTestFinished(() => vi.restoreAllMocks())
   await runInit(args)
-  return printed.mock.calls.join('\n')
+  return [...printed.mock.calls, ...warned.mock.calls].join('\n')
 }
 
 describe('in a new folder with an awkward name', () => {
@@ -63,6 +64,44 @@ describe('in a new folder with an awkward name', () => {
   })
 })
 
+test('a project for a route needs no origin, and keeps its logs', async () => {
+  const folder = folderWith({ 'package.json': DEPENDENT })
+  expect(await init(folder, '--route', 'www.example.com/*')).toContain('shoal dev --route')
+  expect(configOf(folder)).toMatchObject({
+    routes: [{ pattern: 'www.example.com/*', zone_name: 'example.com' }],
+    vars: { SHOAL: { origin: 'zone' } },
+    observability: { enabled: true },
+  })
+})
+
+test.for([
+  [['*.Example.co.uk/*'], 'example.co.uk', ['*.example.co.uk/*']],
+  [['*example.com/*'], 'example.com', ['*example.com/*']],
+  [['a.shop.example.com/*', '--zone', 'shop.example.com'], 'shop.example.com', ['a.shop.example.com/*']],
+  [
+    ['https://example.com/Blog/*'],
+    'example.com',
+    ['https://example.com/Blog/*', 'https://example.com/_shoal/*'],
+  ],
+])('--route %j finds its zone, and reaches the admin routes', async ([args, zone, patterns]) => {
+  const folder = folderWith({ 'package.json': DEPENDENT })
+  await init(folder, '--route', ...args)
+  expect(configOf(folder).routes).toEqual(patterns.map((pattern) => ({ pattern, zone_name: zone })))
+})
+
+test.for([
+  ['20.20.2', true],
+  ['22.9.0', true],
+  ['22.19.0', false],
+])("when the shell's Node is %s, a warning is %s", async ([version, isWarned]) => {
+  const bin = folderWith({})
+  writeFileSync(join(bin, 'node'), `#!/bin/sh\necho v${version}`, { mode: 0o755 })
+  vi.stubEnv('PATH', `${join(ROOT, 'node_modules/.bin')}:${bin}`)
+  onTestFinished(() => vi.unstubAllEnvs())
+  const printed = await init(folderWith({ 'package.json': DEPENDENT }), ...ORIGIN)
+  expect(printed.includes(`Node is ${version}. The project needs Node 22.19 or later`)).toBe(isWarned)
+})
+
 test('--free and --root give one shield, in the region named', async () => {
   const folder = folderWith({ 'package.json': DEPENDENT })
   await init(folder, ...ORIGIN, '--free', '--root', 'weur', '--name', 'small')
@@ -75,7 +114,9 @@ test('a folder that already depends on Shoal keeps its package.json and its othe
   const files = { 'package.json': DEPENDENT, '.gitignore': 'mine\n', 'tsconfig.json': '{}' }
   const folder = folderWith(files)
   const printed = await init(folder, '--origin', 'http://localhost:3000')
-  expect(readdirSync(folder).sort()).toEqual([...Object.keys(files), 'workers', 'wrangler.toml'].sort())
+  expect(readdirSync(folder).sort()).toEqual(
+    [...Object.keys(files), '.dev.vars.example', 'workers', 'wrangler.toml'].sort(),
+  )
   for (const [name, content] of Object.entries(files)) expect(read(folder, name)).toBe(content)
   expect(printed).toContain('Cloudflare cannot reach http://localhost:3000')
 })
@@ -109,6 +150,23 @@ test.for([
   [['--origin', 'https://user:secret@example.com'], 'with no query or password'],
   [['--origin', 'https://example.com/\n[triggers]'], '--origin is "https://example.com/\\n[triggers]"'],
   [['--origin', 'binding:Site'], '--origin is "binding:Site"'],
+  [['--origin', 'http://192.0.2.1'], 'a Worker cannot fetch an IP address'],
+  [['--origin', 'https://[2001:db8::1]:8443'], 'a Worker cannot fetch an IP address'],
+  [['--origin', 'zone'], '--origin zone needs --route'],
+  [[...ORIGIN, '--route', '*.example.com/*'], 'a host outside the route'],
+  [[...ORIGIN, '--zone', 'example.com'], '--zone needs --route'],
+  [['--route', 'example.com'], 'example.com/* is the whole site'],
+  [['--route', 'example.com/*.jpg'], 'a * only at the start of the host or the end of the path'],
+  [['--route', 'example.com/?a=*'], 'no query or fragment'],
+  [['--route', 'example.com:8443/*'], 'a host with no port'],
+  [['--route', 'ftp://example.com/*'], 'https:// or no scheme'],
+  [['--route', '192.0.2.1/*'], 'not an IP address'],
+  [['--route', 'bücher.example/*'], 'xn--bcher-kva.example'],
+  [['--route', '/blog/*'], 'a host and a path'],
+  [['--route', 'example.com/\n[triggers]*'], 'a host and a path'],
+  [['--route', 'me.workers.dev/*'], 'a zone of your own'],
+  [['--route', '*.co.uk/*'], 'a public suffix'],
+  [['--route', 'example.com/*', '--zone', 'ample.com'], '--zone is "ample.com"'],
   [[...ORIGIN, '--root', 'mars'], '--root is "mars"; expected one of weur, eeur'],
   [[...ORIGIN, '--name', 'My Cache'], '--name is "My Cache"; expected up to 63 lower-case'],
   [[...ORIGIN, 'another'], 'name one folder'],

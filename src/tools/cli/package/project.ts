@@ -4,19 +4,28 @@ import { stringify } from 'smol-toml'
 import type { SettingsInput } from '../../../core/settings/schema.ts'
 import { bundle, packageRoot } from '../../fleet/bundle.ts'
 import { packageContents, readManifest } from './contents.ts'
+import type { ZoneRoute } from './routes.ts'
 import { tarball } from './tar.ts'
 
 /** Contents by path. */
 export type Files = Record<string, string | Buffer>
 
+type Edit = [passage: RegExp, text: string]
+
 const ENTRY = 'workers/index.ts'
+const SECRETS_EXAMPLE = `# Copy this to .dev.vars for "wrangler dev". "shoal dev" reads the environment instead.
+# A deployed Worker gets its own with: wrangler secret put SHOAL_ADMIN_TOKEN
+
+# Opens the admin routes. Make one with: openssl rand -hex 32
+SHOAL_ADMIN_TOKEN=
+`
 
 function json(value: object): string {
   return `${JSON.stringify(value, null, 2)}\n`
 }
 
 /** One of Shoal's own files with some passages replaced, so that a project never drifts from what is tested. */
-function adapted(path: string, ...edits: [passage: RegExp, text: string][]): string {
+function adapted(path: string, ...edits: Edit[]): string {
   return edits.reduce(
     (content, [passage, text]) => {
       if (content.search(passage) < 0) throw new Error(`Shoal's own ${path} has nothing like ${passage}`)
@@ -26,14 +35,25 @@ function adapted(path: string, ...edits: [passage: RegExp, text: string][]): str
   )
 }
 
+function routesPassage(routes: ZoneRoute[]): string {
+  const lines = routes.map(
+    (route) =>
+      `  { pattern = ${JSON.stringify(route.pattern)}, zone_name = ${JSON.stringify(route.zone_name)} },`,
+  )
+  const comment = '# What a route matches goes through Shoal. docs/deploying.md says how to take one away.'
+  return [comment, 'routes = [', ...lines, ']'].join('\n')
+}
+
 /** What is deployed: the configuration and the entry point. */
-export function workerFiles(name: string, settings: SettingsInput): Files {
+export function workerFiles(name: string, settings: SettingsInput, routes: ZoneRoute[] = []): Files {
   const library = readManifest().name
+  const routing: Edit[] = routes.length > 0 ? [[/^#.*\n# routes = .*/m, routesPassage(routes)]] : []
   return {
     'wrangler.toml': adapted(
       'wrangler.toml',
       [/^name = .*/m, stringify({ name }).trim()],
       [/^\[vars\.SHOAL\]\n(.+\n)*/m, `${stringify({ vars: { SHOAL: settings } }).trim()}\n`],
+      ...routing,
       [/docs\/(?=[\w-]+\.md)/g, `node_modules/${library}/docs/`],
     ),
     [ENTRY]: adapted(ENTRY, [/\.\.\/src\/index\.ts/g, library]),
@@ -53,6 +73,7 @@ export function optionalFiles(): Files {
   }
   return {
     '.gitignore': 'node_modules/\n.wrangler/\n.dev.vars\n',
+    '.dev.vars.example': SECRETS_EXAMPLE,
     'tsconfig.json': json({ compilerOptions, include: ['workers'] }),
   }
 }
