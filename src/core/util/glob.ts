@@ -1,10 +1,11 @@
 /** `*` stands for any run of characters. No regular expression, so no input can make it slow. */
 export function matchesGlob(pattern: string, text: string): boolean {
-  const [first = '', ...rest] = pattern.split('*')
-  const last = rest.pop()
-  if (last === undefined) return text === pattern
-  if (!text.startsWith(first)) return false
-  let position = first.length
+  let position = pattern.indexOf('*')
+  if (position < 0) return text === pattern
+  // Most of a long list of rules fail here, before the cost of a split.
+  if (!text.startsWith(pattern.slice(0, position))) return false
+  const rest = pattern.slice(position + 1).split('*')
+  const last = rest.pop() ?? ''
   for (const part of rest) {
     const found = text.indexOf(part, position)
     if (found < 0) return false
