@@ -1,10 +1,12 @@
 import { WorkerEntrypoint } from 'cloudflare:workers'
 import { parseSettings } from './core/settings/settings.ts'
+import { checkVariableSize } from './core/settings/sources.ts'
 import { handleAdmin } from './runtime/admin/app.ts'
 import { withoutToken } from './runtime/admin/token.ts'
 import { Edge } from './runtime/edge/edge.ts'
 import { dataCentreOf } from './runtime/edge/edge-tier.ts'
 import type { Env } from './runtime/rpc/env.ts'
+import { withIncluded } from './runtime/rpc/included.ts'
 import { runScheduled } from './runtime/scheduler/scheduled.ts'
 import type { Context } from './runtime/tier/request.ts'
 
@@ -13,6 +15,7 @@ export { Control } from './runtime/control/control.ts'
 export { PurgeLogObject as PurgeLog } from './runtime/control/purge-log.ts'
 export { Directory } from './runtime/directory/directory.ts'
 export type { Env as ShoalEnv } from './runtime/rpc/env.ts'
+export { includeSettings } from './runtime/rpc/included.ts'
 export { Shield } from './runtime/shield/shield.ts'
 
 /** An isolate that outlives a change of its variables gets a new `env`, and with it a new edge. */
@@ -63,9 +66,13 @@ export const shoal = {
   },
 }
 
-/** Throws if `[vars.SHOAL]` is wrong, with a line for each fault: the name, the value and what was expected. */
+/**
+ * Throws if `[vars.SHOAL]` is too large for a variable, or if it or the included settings are wrong, with a
+ * line for each fault: the name, the value and what was expected.
+ */
 export function checkSettings(settings: unknown): void {
-  parseSettings(settings)
+  checkVariableSize(settings)
+  parseSettings(withIncluded(settings))
 }
 
 interface App<Bindings> {

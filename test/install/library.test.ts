@@ -114,7 +114,16 @@ test('the app passes a dry run, with the exports that the library promises and n
   expect(await succeed([...WRANGLER, 'deploy', '--dry-run'], { cwd: project })).toContain('env.GREETING')
   const built = readFileSync(join(project, 'node_modules/shoal-cache/dist/index.js'), 'utf8')
   const names = built.slice(built.lastIndexOf('\nexport {')).match(/\w+(?=,?$)/gm)
-  expect(names).toEqual(['Control', 'Directory', 'PurgeLog', 'Shield', 'checkSettings', 'originOf', 'shoal'])
+  expect(names).toEqual([
+    'Control',
+    'Directory',
+    'PurgeLog',
+    'Shield',
+    'checkSettings',
+    'includeSettings',
+    'originOf',
+    'shoal',
+  ])
 })
 
 test('the declarations pass a strict check in a Worker and in Node, and catch mistakes', async () => {

@@ -12,6 +12,8 @@ export interface Settings extends Omit<Checked, 'topology' | 'extraRules'> {
 export class SettingsError extends Error {}
 
 const MAX_NODES = 64
+/** Each isolate checks every rule as it starts, and tries every rule on each new URL. */
+const MAX_RULES = 2000
 /** Statistics call every shield, and a request may make 1,000 such calls. */
 const MAX_SHIELDS = 900
 /** A Durable Object holds 10 GB, and needs room for its bookkeeping. */
@@ -50,6 +52,9 @@ function* conflictsIn(settings: Settings): Generator<string> {
   const names = namesOf(topology.nodes)
   if (settings.origin === undefined && settings.hosts.length === 0) {
     yield wrong('origin', undefined, 'the URL of the site to cache')
+  }
+  if (settings.rules.length > MAX_RULES) {
+    yield wrong('rules', `${settings.rules.length} rules`, `at most ${MAX_RULES}, with extraRules`)
   }
   for (const node of settings.drained) {
     if (!names.includes(node)) yield wrong('drained', node, `one of ${names.join(', ')}`)

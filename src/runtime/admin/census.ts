@@ -4,6 +4,7 @@ import type { Census, Reading } from '../../core/stats/census.ts'
 import { mapConcurrently } from '../../core/util/async.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import type { Cursor, ShieldApi } from '../rpc/api.ts'
+import { withIncluded } from '../rpc/included.ts'
 import type { Target } from '../rpc/links.ts'
 import type { Deployment } from './deployment.ts'
 import { warningsAbout } from './settings.ts'
@@ -65,6 +66,6 @@ export async function takeCensus(deployment: Deployment): Promise<Census> {
     read(deployment, deployment.links.purgeLog(), (log, cursor) => log.status(cursor)),
   ])
   const { settings, overrides } = deployment.view
-  const warnings = warningsAbout(deployment.env.SHOAL, overrides)
+  const warnings = warningsAbout(withIncluded(deployment.env.SHOAL), overrides)
   return { now: Date.now(), settings, warnings, shields, directories, purgeLog }
 }

@@ -10,6 +10,7 @@ import { messageOf } from '../../core/util/errors.ts'
 import { formatSize } from '../../core/util/units.ts'
 import { changeOverrides, MAX_OVERRIDES_BYTES, readOverrides } from '../control/control.ts'
 import type { Overrides } from '../rpc/api.ts'
+import { withIncluded } from '../rpc/included.ts'
 import type { Deployment } from './deployment.ts'
 import { Problem } from './problem.ts'
 import { maxLagOf } from './purge.ts'
@@ -78,7 +79,7 @@ async function putInForce(
 export async function showSettings(deployment: Deployment): Promise<SettingsReply> {
   const { env, view } = deployment
   const overrides = await askControl(readOverrides(env), 'the run-time settings cannot be read')
-  const reply = describe(env.SHOAL, overrides)
+  const reply = describe(withIncluded(env.SHOAL), overrides)
   // This edge may only be behind, but it may also be that a change was saved and never announced.
   const failure =
     overrides.version > view.overrides.version && (await putInForce(deployment, overrides)).failure
@@ -99,15 +100,15 @@ export async function changeSettings(patch: Table, deployment: Deployment): Prom
     throw new Problem(413, `the change is over the limit of ${formatSize(limit)}`, { limit })
   }
   const consequence = 'the change is not in force; repeat the request'
-  const before = settingsUnder(env.SHOAL, await askControl(readOverrides(env), consequence))
+  const before = settingsUnder(withIncluded(env.SHOAL), await askControl(readOverrides(env), consequence))
   const change = await askControl(changeOverrides(env, patch), consequence)
   if ('refused' in change) throw new Problem(400, change.refused)
   const { failure, maxLagMs } = await putInForce(deployment, change.overrides)
   if (failure) {
     throw new Problem(503, `the change is saved but not in force: ${failure}; repeating the request mends it`)
   }
-  const reply = describe(env.SHOAL, change.overrides)
-  const after = settingsUnder(env.SHOAL, change.overrides)
+  const reply = describe(withIncluded(env.SHOAL), change.overrides)
+  const after = settingsUnder(withIncluded(env.SHOAL), change.overrides)
   const dropped = [...droppedProtections(before, after), ...purgesDue(before, after)]
   return { ...reply, maxLagMs, warnings: [...new Set([...reply.warnings, ...dropped])] }
 }

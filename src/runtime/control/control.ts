@@ -4,6 +4,7 @@ import { parseSettings, SettingsError } from '../../core/settings/settings.ts'
 import { asciiJson } from '../../core/util/bytes.ts'
 import type { Overrides } from '../rpc/api.ts'
 import type { Env } from '../rpc/env.ts'
+import { withIncluded } from '../rpc/included.ts'
 
 // itty-durable is loosely typed, so this is the only module that touches it.
 
@@ -30,7 +31,7 @@ export class Control extends IttyDurable {
 
   constructor(state: DurableObjectState, env: Env) {
     // itty-durable would wrap every binding, and take a service binding for a namespace.
-    super(state, { file: env.SHOAL ?? {} })
+    super(state, { file: withIncluded(env.SHOAL) })
   }
 
   read(): Overrides {

@@ -3,6 +3,7 @@ import { mergePatch, usableOverrides } from '../../core/settings/overrides.ts'
 import { SAVING_LAG_MS, type Saving } from '../../core/settings/quota.ts'
 import { parseSettings, type Settings } from '../../core/settings/settings.ts'
 import { type Cursor, type LogUpdate, type Overrides, PROTOCOL } from './api.ts'
+import { withIncluded } from './included.ts'
 
 /** What one isolate or object knows of the purge log and the settings, and how recently it knew it. */
 export class View {
@@ -17,10 +18,10 @@ export class View {
   onSettings: ((settings: Settings) => void) | undefined
 
   /** Throws a `SettingsError` if the settings of the file are wrong. */
-  constructor(file: unknown, limits: LogLimits, overrides?: Overrides) {
+  constructor(variable: unknown, limits: LogLimits, overrides?: Overrides) {
     this.log = new PurgeLog(limits)
-    this.#file = file
-    this.#settings = parseSettings(file)
+    this.#file = withIncluded(variable)
+    this.#settings = parseSettings(this.#file)
     if (overrides) this.override(overrides)
   }
 

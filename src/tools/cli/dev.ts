@@ -2,7 +2,8 @@ import { startDemoSite } from '../fleet/demo-site.ts'
 import { startDemoTraffic } from '../fleet/demo-traffic.ts'
 import { type Fleet, startFleet } from '../fleet/fleet.ts'
 import { integerArgument, readArguments, sizeArgument } from './command.ts'
-import { readConfig, withAssignments } from './settings-file.ts'
+import { explainDemo, readDevConfig } from './dev-settings.ts'
+import { withAssignments } from './settings-file.ts'
 import { printable } from './terminal.ts'
 
 export const help = `Usage: shoal dev [options]
@@ -12,7 +13,8 @@ Runs edges, shields and directories on 127.0.0.1 until it is interrupted.
   --origin URL          The site to cache. Without one, a built-in demo site with demo traffic
   --port N              8787 by default; 0 takes any free port
   --set KEY=VALUE       Changes one setting, such as lookup=hierarchy. May be repeated
-  --config FILE         Takes [vars.SHOAL] from this file instead of ./wrangler.toml
+  --config FILE         Takes [vars.SHOAL] from this file instead of ./wrangler.toml or ./wrangler.jsonc
+  --env NAME            Takes it from this environment of the file
   --main FILE           Runs a Worker of your own that uses Shoal as a library
   --edge-capacity SIZE  Each edge's Cache API evicts by LRU past this size
   --state DIR           Keeps what is stored from one start to the next
@@ -29,6 +31,7 @@ const OPTIONS = {
   port: { type: 'string', default: '8787' },
   set: { type: 'string', multiple: true },
   config: { type: 'string' },
+  env: { type: 'string' },
   main: { type: 'string' },
   'edge-capacity': { type: 'string' },
   state: { type: 'string' },
@@ -88,17 +91,18 @@ export async function run(args: string[]): Promise<void> {
   const port = integerArgument('--port', values.port, 0, 65_535)
   const capacity = values['edge-capacity']
   const edgeCapacity = capacity === undefined ? undefined : sizeArgument('--edge-capacity', capacity)
-  const config = readConfig(values.config)
-  const settings = withAssignments(config.settings, values.set)
-  const isNamed = values.config ?? values.main ?? withAssignments({}, values.set).origin
+  const config = readDevConfig(values.config, values.env)
+  const settings = withAssignments(config.variable, values.set)
+  const isNamed = values.config ?? values.env ?? values.main ?? withAssignments({}, values.set).origin
   const demo = values.origin === undefined && isNamed === undefined ? await startDemoSite() : undefined
   try {
-    settings.origin = values.origin ?? demo?.url ?? settings.origin
+    settings.origin = values.origin ?? demo?.url ?? settings.origin ?? config.fileSettings.origin
     const { state, main, distance } = values
     const adminToken = process.env.SHOAL_ADMIN_TOKEN || undefined
     const log = throttledLog()
     const fleet = await startFleet({
       settings,
+      fileSettings: config.fileSettings,
       port,
       edgeCapacity,
       state,
@@ -114,6 +118,7 @@ export async function run(args: string[]): Promise<void> {
     if (values.json) console.log(JSON.stringify({ url, adminToken: fleet.adminToken, root, edges }))
     else
       console.log(greeting(fleet, demo ? 'a demo site' : printable(String(settings.origin ?? 'its hosts'))))
+    if (demo) explainDemo(config)
     const stopTraffic = demo && !values.json ? startDemoTraffic(fleet) : undefined
     await Promise.race([interrupted, orphaned])
     stopTraffic?.()

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { type BuildOptions, build } from 'esbuild'
+import { type BuildOptions, build, type Plugin } from 'esbuild'
+import { SETTINGS_FILE } from '../../core/settings/sources.ts'
 
 export const COMPATIBILITY_DATE = '2026-12-01'
 /** What the harness calls the Worker that it wraps. */
@@ -22,8 +23,24 @@ export const WORKER_BUILD = {
   logLevel: 'silent',
 } satisfies BuildOptions
 
-/** A Worker's modules as one script. */
-export async function bundle(entry: string): Promise<string> {
+function inPlaceOfSettingsFile(settings: object): Plugin {
+  const name = 'settings'
+  return {
+    name,
+    setup(builder) {
+      builder.onResolve({ filter: /\.json$/ }, ({ path }) =>
+        path === `../${SETTINGS_FILE}` ? { path, namespace: name } : undefined,
+      )
+      builder.onLoad({ filter: /./, namespace: name }, () => ({
+        contents: JSON.stringify(settings),
+        loader: 'json',
+      }))
+    },
+  }
+}
+
+/** A Worker's modules as one script. `settings` stand in for the shoal.json that Shoal's own Worker imports. */
+export async function bundle(entry: string, settings?: object): Promise<string> {
   if (!existsSync(entry)) throw new Error(`the Worker's entry file ${entry} does not exist`)
   const { outputFiles } = await build({
     ...WORKER_BUILD,
@@ -32,6 +49,7 @@ export async function bundle(entry: string): Promise<string> {
     minify: true,
     external: [...WORKER_BUILD.external, HARNESSED],
     alias: { 'shoal:worker': HARNESSED },
+    plugins: settings && [inPlaceOfSettingsFile(settings)],
   })
   return outputFiles[0]?.text ?? ''
 }

@@ -4,6 +4,7 @@ import { convertV4MiniflareOptions, Miniflare } from 'miniflare'
 import { ROUND_INTERVAL_MS } from '../../core/placement/push-plan.ts'
 import type { SettingsInput } from '../../core/settings/schema.ts'
 import { parseSettings } from '../../core/settings/settings.ts'
+import { combineSettings, fitsVariable, settingsOfFile } from '../../core/settings/sources.ts'
 import { homeOf } from '../../core/settings/topology.ts'
 import { ignore } from '../../core/util/async.ts'
 import { messageOf } from '../../core/util/errors.ts'
@@ -21,6 +22,8 @@ export type { Controls, EdgeSite }
 export interface FleetOptions {
   /** As under `[vars.SHOAL]`. */
   settings: SettingsInput
+  /** As in shoal.json. With `main`, give what that Worker passes to `includeSettings`. */
+  fileSettings?: SettingsInput
   /** The entry file of a Worker that exports Shoal's objects. By default, Shoal's own. */
   main?: string
   /** More Miniflare options for that Worker, such as its own bindings. */
@@ -65,14 +68,23 @@ export interface Fleet {
   stop(): Promise<void>
 }
 
-async function scriptsFor(main: string | undefined): Promise<Blueprint['scripts']> {
+async function scriptsFor(main: string | undefined, included: SettingsInput): Promise<Blueprint['scripts']> {
   const root = packageRoot()
   const [worker, harness, router] = await Promise.all([
-    bundle(main ? resolve(main) : join(root, 'workers/index.ts')),
+    main ? bundle(resolve(main)) : bundle(join(root, 'workers/index.ts'), included),
     bundle(join(root, 'src/tools/fleet/harness/worker.ts')),
     bundle(join(root, 'src/tools/fleet/harness/router.ts')),
   ])
   return { worker, harness, router }
+}
+
+/** Shoal's own Worker takes settings of any size. Another has its file bundled already, and gets the variable. */
+function placed(
+  options: FleetOptions,
+  all: SettingsInput,
+): { variable: SettingsInput; included: SettingsInput } {
+  if (options.main) return { variable: options.settings, included: {} }
+  return fitsVariable(all) ? { variable: all, included: {} } : { variable: {}, included: all }
 }
 
 function startError(error: unknown, port: number): Error {
@@ -83,12 +95,14 @@ function startError(error: unknown, port: number): Error {
 
 /** Starts a many-data-centre deployment on this machine's loopback address. */
 export async function startFleet(options: FleetOptions): Promise<Fleet> {
-  const { topology, drained, admin } = parseSettings(options.settings)
+  const settings = combineSettings(settingsOfFile(options.fileSettings ?? {}), options.settings)
+  const { topology, drained, admin } = parseSettings(settings)
+  const { variable, included } = placed(options, settings)
   const { log = ignore, edges: sites = defaultSites(topology), edgeCapacity, workerOptions } = options
   const adminToken =
     options.adminToken === undefined ? randomBytes(24).toString('base64url') : options.adminToken
-  const vars = { SHOAL: options.settings, SHOAL_ADMIN_TOKEN: adminToken ?? undefined }
-  const scripts = await scriptsFor(options.main)
+  const vars = { SHOAL: variable, SHOAL_ADMIN_TOKEN: adminToken ?? undefined }
+  const scripts = await scriptsFor(options.main, included)
   const isLibrary = options.main !== undefined
   const port = options.port || (await earlierPort(options.state))
   endRuntimeWithThisProcess()

@@ -33,6 +33,9 @@ describe('in a new folder with an awkward name', () => {
   let printed
   beforeAll(async () => {
     printed = await succeed([...SHOAL, 'init', project, '--origin', origin])
+    const { dependencies } = JSON.parse(read(project, 'package.json'))
+    const [, archive] = /^file:(vendor\/[\w.-]+)$/.exec(dependencies['shoal-cache'])
+    await succeed(['tar', '-xzf', archive], { cwd: project })
   })
 
   test('the project passes a dry run with nothing installed', async () => {
@@ -45,15 +48,25 @@ describe('in a new folder with an awkward name', () => {
   })
 
   test('it depends on an archive inside itself, which holds all that the package names', async () => {
-    const { dependencies, devDependencies } = JSON.parse(read(project, 'package.json'))
+    const { devDependencies } = JSON.parse(read(project, 'package.json'))
     expect(Object.keys(devDependencies)).toEqual(['@cloudflare/workers-types', 'wrangler'])
-    const [, archive] = /^file:(vendor\/[\w.-]+)$/.exec(dependencies['shoal-cache'])
-    await succeed(['tar', '-xzf', archive], { cwd: project })
     const { bin, exports } = JSON.parse(read(project, 'package/package.json'))
     const named = [bin.shoal, 'dist/tools/cli/main.js', ...Object.values(exports).flatMap(Object.values)]
     expect(named.filter((path) => !existsSync(join(project, 'package', path)))).toEqual([])
     for (const path of ['LICENSE', 'workers/index.ts', 'src/tools/fleet/harness/router.ts']) {
       expect(read(project, 'package', path)).toBe(read(ROOT, path))
+    }
+  })
+
+  test('its files name schemas that the package has', () => {
+    const named = [
+      JSON.parse(read(project, 'shoal.json')).$schema,
+      /^#:schema (.*)/.exec(read(project, 'wrangler.toml'))[1],
+    ]
+    for (const path of named) {
+      expect(JSON.parse(read(project, path.replace('node_modules/shoal-cache', 'package')))).toHaveProperty(
+        '$schema',
+      )
     }
   })
 
@@ -115,7 +128,7 @@ test('a folder that already depends on Shoal keeps its package.json and its othe
   const folder = folderWith(files)
   const printed = await init(folder, '--origin', 'http://localhost:3000')
   expect(readdirSync(folder).sort()).toEqual(
-    [...Object.keys(files), '.dev.vars.example', 'workers', 'wrangler.toml'].sort(),
+    [...Object.keys(files), '.dev.vars.example', 'shoal.json', 'workers', 'wrangler.toml'].sort(),
   )
   for (const [name, content] of Object.entries(files)) expect(read(folder, name)).toBe(content)
   expect(printed).toContain('Cloudflare cannot reach http://localhost:3000')

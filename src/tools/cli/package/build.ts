@@ -1,4 +1,5 @@
 import { spawnSync } from 'node:child_process'
+import { writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { build } from 'esbuild'
@@ -9,6 +10,14 @@ function writeDeclarations(root: string, folder: string): void {
   const args = [compiler, '-p', join(root, 'src/tools/cli/package/tsconfig.types.json'), '--outDir', folder]
   const { status, stdout, stderr } = spawnSync(process.execPath, args, { encoding: 'utf8' })
   if (status !== 0) throw new Error(`the type declarations cannot be built:\n${stdout}${stderr}`)
+}
+
+async function writeSchemas(folder: string): Promise<void> {
+  // Its library is a tool of the checkout, which an installed Shoal lacks.
+  const { jsonSchemas } = await import('./json-schema.ts')
+  for (const [name, schema] of Object.entries(jsonSchemas())) {
+    writeFileSync(join(folder, name), `${JSON.stringify(schema, null, 2)}\n`)
+  }
 }
 
 /** Compiles what `bin` and `exports` name, since Node strips no types under node_modules. */
@@ -28,5 +37,6 @@ export async function buildPackage(outdir: string): Promise<void> {
     loader: WORKER_BUILD.loader,
     logLevel: 'silent',
   })
+  await writeSchemas(outdir)
   writeDeclarations(root, join(outdir, 'types'))
 }

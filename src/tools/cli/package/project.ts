@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { stringify } from 'smol-toml'
 import type { SettingsInput } from '../../../core/settings/schema.ts'
+import { SETTINGS_FILE } from '../../../core/settings/sources.ts'
 import { bundle, packageRoot } from '../../fleet/bundle.ts'
 import { packageContents, readManifest } from './contents.ts'
 import type { ZoneRoute } from './routes.ts'
@@ -44,7 +45,7 @@ function routesPassage(routes: ZoneRoute[]): string {
   return [comment, 'routes = [', ...lines, ']'].join('\n')
 }
 
-/** What is deployed: the configuration and the entry point. */
+/** What is deployed: the configuration, the file for more settings and the entry point. */
 export function workerFiles(name: string, settings: SettingsInput, routes: ZoneRoute[] = []): Files {
   const library = readManifest().name
   const routing: Edit[] = routes.length > 0 ? [[/^#.*\n# routes = .*/m, routesPassage(routes)]] : []
@@ -53,9 +54,11 @@ export function workerFiles(name: string, settings: SettingsInput, routes: ZoneR
       'wrangler.toml',
       [/^name = .*/m, stringify({ name }).trim()],
       [/^\[vars\.SHOAL\]\n(.+\n)*/m, `${stringify({ vars: { SHOAL: settings } }).trim()}\n`],
+      [/^/, `#:schema ./node_modules/${library}/dist/wrangler.schema.json\n`],
       ...routing,
       [/docs\/(?=[\w-]+\.md)/g, `node_modules/${library}/docs/`],
     ),
+    [SETTINGS_FILE]: adapted(SETTINGS_FILE, [/\.\/dist/, `./node_modules/${library}/dist`]),
     [ENTRY]: adapted(ENTRY, [/\.\.\/src\/index\.ts/g, library]),
   }
 }
