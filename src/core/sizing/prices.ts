@@ -20,6 +20,8 @@ export interface Price {
   included: number
   dollars: number
   per: number
+  /** What is past `included` is first rounded up to a multiple of this. Absent or 0: not rounded. */
+  roundUpTo?: number
 }
 
 export interface Prices extends Record<Meter, Price> {
@@ -32,10 +34,10 @@ export const CLOUDFLARE_PRICES: Prices = {
   subscription: 5,
   workerRequests: { included: 10e6, dollars: 0.3, per: 1e6 },
   cpuMs: { included: 30e6, dollars: 0.02, per: 1e6 },
-  durableRequests: { included: 1e6, dollars: 0.15, per: 1e6 },
-  durableGbSeconds: { included: 400e3, dollars: 12.5, per: 1e6 },
-  rowsRead: { included: 25e9, dollars: 0.001, per: 1e6 },
-  rowsWritten: { included: 50e6, dollars: 1, per: 1e6 },
+  durableRequests: { included: 1e6, dollars: 0.15, per: 1e6, roundUpTo: 1e6 },
+  durableGbSeconds: { included: 400e3, dollars: 12.5, per: 1e6, roundUpTo: 1e6 },
+  rowsRead: { included: 25e9, dollars: 0.001, per: 1e6, roundUpTo: 1e6 },
+  rowsWritten: { included: 50e6, dollars: 1, per: 1e6, roundUpTo: 1e6 },
   bytesStored: { included: 5e9, dollars: 0.2, per: 1e9 },
 }
 
@@ -87,7 +89,9 @@ export function gbSecondsOf(awakeMs: number): number {
 }
 
 export function chargeFor(used: number, price: Price): number {
-  return (Math.max(0, used - price.included) / price.per) * price.dollars
+  const { included, roundUpTo, per, dollars } = price
+  const excess = Math.max(0, used - included)
+  return ((roundUpTo ? Math.ceil(excess / roundUpTo) * roundUpTo : excess) / per) * dollars
 }
 
 /** Scales what was counted over `spanMs` to a month. Bytes stored are a level, so they stay as they are. */

@@ -5,7 +5,7 @@ import { readTextFile } from './text-file.ts'
 
 const amount = v.pipe(v.number(), v.finite(), v.minValue(0))
 const price = v.partial(
-  v.strictObject({ included: amount, dollars: amount, per: v.pipe(amount, v.gtValue(0)) }),
+  v.strictObject({ included: amount, dollars: amount, per: v.pipe(amount, v.gtValue(0)), roundUpTo: amount }),
 )
 const meters = Object.keys(METER_LABELS) as Meter[]
 const changes = v.partial(v.strictObject({ subscription: amount, ...v.entriesFromList(meters, price) }))

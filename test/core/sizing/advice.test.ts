@@ -12,13 +12,13 @@ const whole = (requests, options, spanMs = MONTH_MS) =>
   adviseFromSample({ requests, rate: 1, spanMs }, options)
 
 test('storage is bought when it saves more at the origin than it costs, second shard included', () => {
-  const advice = whole(looping(15, GB, 10))
-  const secondShard = ((2 * 331_776 - 400_000) / 1e6) * 12.5
-  expect(advice.recommended).toMatchObject({ capacity: 15 * GB, hits: 135 })
+  const advice = whole(looping(15, GB, 20))
+  const secondShard = 12.5
+  expect(advice.recommended).toMatchObject({ capacity: 15 * GB, hits: 285 })
   expect(advice.recommended.monthly.cache).toBeCloseTo(5 + 10 * 0.2 + secondShard)
   expect(advice.recommended.monthly.origin).toBeCloseTo(15 * 0.09)
-  expect(advice.uncachedOriginCost).toBeCloseTo(150 * 0.09)
-  expect(whole(looping(15, GB, 4)).recommended.capacity).toBe(0)
+  expect(advice.uncachedOriginCost).toBeCloseTo(300 * 0.09)
+  expect(whole(looping(15, GB, 10)).recommended.capacity).toBe(0)
 })
 
 test('the cost that is minimised is the itemised bill, with every meter past its allowance', () => {

@@ -19,6 +19,24 @@ test('each meter is charged past its included amount', () => {
   expect(bill.total).toBe(77)
 })
 
+test("Durable Object usage past the included amount is rounded up to whole millions, and a Worker's is not", () => {
+  const { items } = monthlyBill({
+    workerRequests: 10.5e6,
+    durableRequests: 3.75e6,
+    durableGbSeconds: 552_960,
+    rowsWritten: 50e6 + 1,
+  })
+  expect(items.map((item) => item.dollars.toFixed(2))).toEqual([
+    '0.15',
+    '0.00',
+    '0.45',
+    '12.50',
+    '0.00',
+    '1.00',
+    '0.00',
+  ])
+})
+
 test('counts scale to a month, and bytes stored do not', () => {
   const usage = monthlyUsage({ rowsWritten: 10, bytesStored: 7 }, 86_400_000)
   expect(usage).toMatchObject({ rowsWritten: 300, bytesStored: 7, cpuMs: 0 })
