@@ -85,6 +85,9 @@ describe('a Hono app as the origin', () => {
   test('checkSettings names a wrong setting', async () => {
     expect((await get('/settings-check?origin=binding:Site')).text).toBe('right')
     expect((await get('/settings-check?origin=nowhere')).text).toContain('setting origin is "nowhere"')
+    expect((await get('/settings-check?origin=binding:Site&rules=400')).text).toContain(
+      'allows a variable 5120',
+    )
   })
 })
 

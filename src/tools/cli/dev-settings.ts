@@ -1,5 +1,7 @@
+import { dirname, resolve } from 'node:path'
 import { checkVariableSize } from '../../core/settings/sources.ts'
 import { BINDING_PREFIX } from '../../core/settings/values.ts'
+import { packageRoot } from '../fleet/bundle.ts'
 import { type Config, readConfig } from './settings-file.ts'
 import { printable } from './terminal.ts'
 
@@ -19,6 +21,8 @@ function optionsToServe(origin: string, path: string): string {
 /** Tells a project that has an origin of its own that the demo is served in its place. */
 export function explainDemo({ path, settings: { origin, hosts } }: Config): void {
   if (path === undefined || (origin ?? hosts) === undefined) return
+  // Shoal's own file names a placeholder.
+  if (resolve(dirname(path)) === packageRoot()) return
   const remedy = `shoal dev ${optionsToServe(String(origin), path)}`
   console.error(printable(`This is the demo site, not the origin in ${path}. To serve that: ${remedy}`))
 }

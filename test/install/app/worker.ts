@@ -25,7 +25,8 @@ app.get('/account', (c) => {
 
 app.get('/settings-check', (c) => {
   try {
-    checkSettings({ origin: c.req.query('origin') })
+    const rules = Array.from({ length: Number(c.req.query('rules') ?? 0) }, () => ({ path: '/*' }))
+    checkSettings({ origin: c.req.query('origin'), rules })
     return c.text('right')
   } catch (error) {
     return c.text(String(error), 400)
