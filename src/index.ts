@@ -1,11 +1,13 @@
 import { WorkerEntrypoint } from 'cloudflare:workers'
 import { parseSettings } from './core/settings/settings.ts'
+import { checkVariableSize } from './core/settings/sources.ts'
 import { handleAdmin } from './runtime/admin/app.ts'
 import { failingOpen, isOnRoute } from './runtime/admin/fail-open.ts'
 import { withoutToken } from './runtime/admin/token.ts'
 import { Edge } from './runtime/edge/edge.ts'
 import { dataCentreOf } from './runtime/edge/edge-tier.ts'
 import type { Env } from './runtime/rpc/env.ts'
+import { withIncluded } from './runtime/rpc/included.ts'
 import { runScheduled } from './runtime/scheduler/scheduled.ts'
 import type { Context } from './runtime/tier/request.ts'
 
@@ -14,6 +16,7 @@ export { Control } from './runtime/control/control.ts'
 export { PurgeLogObject as PurgeLog } from './runtime/control/purge-log.ts'
 export { Directory } from './runtime/directory/directory.ts'
 export type { Env as ShoalEnv } from './runtime/rpc/env.ts'
+export { includeSettings } from './runtime/rpc/included.ts'
 export { Shield } from './runtime/shield/shield.ts'
 
 /** An isolate that outlives a change of its variables gets a new `env`, and with it a new edge. */
@@ -22,7 +25,7 @@ const edges = new WeakMap<Env, Edge>()
 function edgeFor(request: Request, env: Env): Edge {
   const known = edges.get(env)
   if (known) return known
-  const edge = new Edge(env, dataCentreOf(request))
+  const edge = new Edge(env, dataCentreOf(request, env.SHOAL_PLACE))
   edges.set(env, edge)
   return edge
 }
@@ -72,9 +75,13 @@ export const shoal = {
   },
 }
 
-/** Throws if `[vars.SHOAL]` is wrong, with a line for each fault: the name, the value and what was expected. */
+/**
+ * Throws if `[vars.SHOAL]` is too large for a variable, or if it or the included settings are wrong, with a
+ * line for each fault: the name, the value and what was expected.
+ */
 export function checkSettings(settings: unknown): void {
-  parseSettings(settings)
+  checkVariableSize(settings)
+  parseSettings(withIncluded(settings))
 }
 
 interface App<Bindings> {

@@ -85,6 +85,9 @@ describe('a Hono app as the origin', () => {
   test('checkSettings names a wrong setting', async () => {
     expect((await get('/settings-check?origin=binding:Site')).text).toBe('right')
     expect((await get('/settings-check?origin=nowhere')).text).toContain('setting origin is "nowhere"')
+    expect((await get('/settings-check?origin=binding:Site&rules=400')).text).toContain(
+      'allows a variable 5120',
+    )
   })
 })
 
@@ -114,7 +117,16 @@ test('the app passes a dry run, with the exports that the library promises and n
   expect(await succeed([...WRANGLER, 'deploy', '--dry-run'], { cwd: project })).toContain('env.GREETING')
   const built = readFileSync(join(project, 'node_modules/shoal-cache/dist/index.js'), 'utf8')
   const names = built.slice(built.lastIndexOf('\nexport {')).match(/\w+(?=,?$)/gm)
-  expect(names).toEqual(['Control', 'Directory', 'PurgeLog', 'Shield', 'checkSettings', 'originOf', 'shoal'])
+  expect(names).toEqual([
+    'Control',
+    'Directory',
+    'PurgeLog',
+    'Shield',
+    'checkSettings',
+    'includeSettings',
+    'originOf',
+    'shoal',
+  ])
 })
 
 test('the declarations pass a strict check in a Worker and in Node, and catch mistakes', async () => {

@@ -1,11 +1,11 @@
 import { ZONE } from '../../core/http/forwarding.ts'
 import { messageOf } from '../../core/util/errors.ts'
+import { deployedOrigin } from '../rpc/included.ts'
 import type { Context } from '../tier/request.ts'
 import { withoutToken } from './token.ts'
 
-/** Read from the variable itself, since it must be known even if the settings are wrong. */
 export function isOnRoute(variable: unknown): boolean {
-  return (variable as { origin?: unknown } | undefined)?.origin === ZONE
+  return deployedOrigin(variable) === ZONE
 }
 
 /** On a route the site works without us, so an exception of ours sends the request there as it came. */

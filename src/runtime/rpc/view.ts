@@ -4,6 +4,7 @@ import { levelOf, SAVING_LAG_MS, type Saving } from '../../core/settings/quota.t
 import { parseSettings, type Settings } from '../../core/settings/settings.ts'
 import { type Cursor, type LogUpdate, type Overrides, PROTOCOL } from './api.ts'
 import { Depth } from './depth.ts'
+import { withIncluded } from './included.ts'
 
 /** What one isolate or object knows of the purge log and the settings, and how recently it knew it. */
 export class View {
@@ -21,10 +22,10 @@ export class View {
   onSettings: ((settings: Settings) => void) | undefined
 
   /** Throws a `SettingsError` if the settings of the file are wrong. */
-  constructor(file: unknown, limits: LogLimits, overrides?: Overrides) {
+  constructor(variable: unknown, limits: LogLimits, overrides?: Overrides) {
     this.log = new PurgeLog(limits)
-    this.#file = file
-    this.#settings = parseSettings(file)
+    this.#file = withIncluded(variable)
+    this.#settings = parseSettings(this.#file)
     this.ruleLag = longestPurgeLag(this.#settings)
     if (overrides) this.override(overrides)
   }

@@ -3,8 +3,9 @@ import { startDemoSite } from '../fleet/demo-site.ts'
 import { startDemoTraffic } from '../fleet/demo-traffic.ts'
 import { type Fleet, startFleet } from '../fleet/fleet.ts'
 import { integerArgument, readArguments, sizeArgument } from './command.ts'
+import { explainDemo, readDevConfig } from './dev-settings.ts'
 import { PLATFORM_HELP, PLATFORM_OPTIONS, platformOf } from './platform-options.ts'
-import { readConfig, withAssignments } from './settings-file.ts'
+import { withAssignments } from './settings-file.ts'
 import { printable } from './terminal.ts'
 
 export const help = `Usage: shoal dev [options]
@@ -15,7 +16,8 @@ Runs edges, shields and directories on 127.0.0.1 until it is interrupted.
   --route               As on a route: origin = "zone", and the site gets the client's own Host
   --port N              8787 by default; 0 takes any free port
   --set KEY=VALUE       Changes one setting, such as lookup=hierarchy. May be repeated
-  --config FILE         Takes [vars.SHOAL] from this file instead of ./wrangler.toml
+  --config FILE         Takes [vars.SHOAL] from this file instead of ./wrangler.toml or ./wrangler.jsonc
+  --env NAME            Takes it from this environment of the file
   --main FILE           Runs a Worker of your own that uses Shoal as a library
   --edge-capacity SIZE  Each edge's Cache API evicts by LRU past this size
   --state DIR           Keeps what is stored from one start to the next
@@ -36,6 +38,7 @@ const OPTIONS = {
   port: { type: 'string', default: '8787' },
   set: { type: 'string', multiple: true },
   config: { type: 'string' },
+  env: { type: 'string' },
   main: { type: 'string' },
   'edge-capacity': { type: 'string' },
   state: { type: 'string' },
@@ -96,20 +99,22 @@ export async function run(args: string[]): Promise<void> {
   const capacity = values['edge-capacity']
   const edgeCapacity = capacity === undefined ? undefined : sizeArgument('--edge-capacity', capacity)
   const platform = platformOf(values)
-  const config = readConfig(values.config)
-  const settings = withAssignments(config.settings, values.set)
-  const isNamed = values.config ?? values.main ?? withAssignments({}, values.set).origin
+  const config = readDevConfig(values.config, values.env)
+  const settings = withAssignments(config.variable, values.set)
+  const isNamed = values.config ?? values.env ?? values.main ?? withAssignments({}, values.set).origin
   const demo = values.origin === undefined && isNamed === undefined ? await startDemoSite() : undefined
   try {
     const server = values.origin ?? demo?.url
-    const isOnRoute = values.route || (settings.origin === ZONE && !demo)
-    settings.origin = isOnRoute ? ZONE : (server ?? settings.origin)
+    const configured = settings.origin ?? config.fileSettings.origin
+    const isOnRoute = values.route || (configured === ZONE && !demo)
+    settings.origin = isOnRoute ? ZONE : (server ?? configured)
     const { state, main, distance } = values
     const adminToken = process.env.SHOAL_ADMIN_TOKEN || undefined
     const log = throttledLog()
     const fleet = await startFleet({
       settings,
       zone: isOnRoute ? server : undefined,
+      fileSettings: config.fileSettings,
       port,
       edgeCapacity,
       state,
@@ -128,6 +133,7 @@ export async function run(args: string[]): Promise<void> {
       console.log(
         greeting(fleet, demo ? 'a demo site' : printable(String(server ?? settings.origin ?? 'its hosts'))),
       )
+    if (demo) explainDemo(config)
     const stopTraffic = demo && !values.json ? startDemoTraffic(fleet) : undefined
     await Promise.race([interrupted, orphaned])
     stopTraffic?.()

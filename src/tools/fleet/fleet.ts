@@ -5,6 +5,7 @@ import { ZONE } from '../../core/http/forwarding.ts'
 import { ROUND_INTERVAL_MS } from '../../core/placement/push-plan.ts'
 import type { SettingsInput } from '../../core/settings/schema.ts'
 import { parseSettings } from '../../core/settings/settings.ts'
+import { combineSettings, fitsVariable, settingsOfFile } from '../../core/settings/sources.ts'
 import { homeOf } from '../../core/settings/topology.ts'
 import { ignore } from '../../core/util/async.ts'
 import { messageOf } from '../../core/util/errors.ts'
@@ -12,7 +13,7 @@ import { bundle, packageRoot } from './bundle.ts'
 import { Controls } from './controls.ts'
 import type { Conditions } from './harness/protocol.ts'
 import { type Blueprint, edgeWorker, LOOPBACK, ROUTER, workersOf } from './layout.ts'
-import { defaultSites, type EdgeSite } from './sites.ts'
+import { defaultSites, type EdgeSite, inventedPlace } from './sites.ts'
 import { earlierPort, rememberPort } from './state-port.ts'
 import { endRuntimeWithThisProcess } from './watchdog.ts'
 
@@ -24,6 +25,8 @@ export interface FleetOptions {
   settings: SettingsInput
   /** With `origin = "zone"`: the URL of the server that plays the zone's DNS record. It gets the client's `Host`. */
   zone?: string
+  /** As in shoal.json. With `main`, give what that Worker passes to `includeSettings`. */
+  fileSettings?: SettingsInput
   /** The entry file of a Worker that exports Shoal's objects. By default, Shoal's own. */
   main?: string
   /** More Miniflare options for that Worker, such as its own bindings. */
@@ -68,10 +71,10 @@ export interface Fleet {
   stop(): Promise<void>
 }
 
-async function scriptsFor(main: string | undefined): Promise<Blueprint['scripts']> {
+async function scriptsFor(main: string | undefined, included: SettingsInput): Promise<Blueprint['scripts']> {
   const root = packageRoot()
   const [worker, harness, router] = await Promise.all([
-    bundle(main ? resolve(main) : join(root, 'workers/index.ts')),
+    main ? bundle(resolve(main)) : bundle(join(root, 'workers/index.ts'), included),
     bundle(join(root, 'src/tools/fleet/harness/worker.ts')),
     bundle(join(root, 'src/tools/fleet/harness/router.ts')),
   ])
@@ -87,6 +90,15 @@ function zoneOf(given: string | undefined, isNeeded: boolean): URL | undefined {
   )
 }
 
+/** Shoal's own Worker takes settings of any size. Another has its file bundled already, and gets the variable. */
+function placed(
+  options: FleetOptions,
+  all: SettingsInput,
+): { variable: SettingsInput; included: SettingsInput } {
+  if (options.main) return { variable: options.settings, included: {} }
+  return fitsVariable(all) ? { variable: all, included: {} } : { variable: {}, included: all }
+}
+
 function startError(error: unknown, port: number): Error {
   const isTaken = /address already in use/i.test(messageOf(error))
   const message = isTaken ? `port ${port} is in use; choose another, or 0 for any` : messageOf(error)
@@ -95,13 +107,16 @@ function startError(error: unknown, port: number): Error {
 
 /** Starts a many-data-centre deployment on this machine's loopback address. */
 export async function startFleet(options: FleetOptions): Promise<Fleet> {
-  const { topology, drained, admin, origin, hosts } = parseSettings(options.settings)
+  const settings = combineSettings(settingsOfFile(options.fileSettings ?? {}), options.settings)
+  const { topology, drained, admin, origin, hosts } = parseSettings(settings)
+  const { variable, included } = placed(options, settings)
   const zone = zoneOf(options.zone, [origin, ...hosts.map((host) => host.origin)].includes(ZONE))
   const { log = ignore, edges: sites = defaultSites(topology), edgeCapacity, workerOptions } = options
   const adminToken =
     options.adminToken === undefined ? randomBytes(24).toString('base64url') : options.adminToken
-  const vars = { SHOAL: options.settings, SHOAL_ADMIN_TOKEN: adminToken ?? undefined }
-  const scripts = await scriptsFor(options.main)
+  const vars = { SHOAL: variable, SHOAL_ADMIN_TOKEN: adminToken ?? undefined }
+  const scripts = await scriptsFor(options.main, included)
+  const isLibrary = options.main !== undefined
   const port = options.port || (await earlierPort(options.state))
   endRuntimeWithThisProcess()
   const miniflare = new Miniflare(
@@ -113,7 +128,17 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
       unsafeTriggerHandlers: true,
       resourcePersistencePath: options.state && resolve(options.state),
       handleStructuredLogs: ({ message }) => log(message),
-      workers: workersOf({ scripts, topology, sites, port, edgeCapacity, zone, vars, workerOptions }),
+      workers: workersOf({
+        scripts,
+        topology,
+        sites,
+        port,
+        edgeCapacity,
+        zone,
+        vars,
+        workerOptions,
+        isLibrary,
+      }),
     }),
   )
   try {
@@ -125,7 +150,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
     const edges = await Promise.all(
       sites.map(async (site) => {
         const { colo } = site
-        const home = homeOf(topology, drained, colo, site)
+        const home = homeOf(topology, drained, colo, inventedPlace(site))
         const directUrl = await directUrlOf(edgeWorker(colo))
         return { colo, node: home?.name ?? null, cluster: home?.cluster ?? null, directUrl }
       }),

@@ -8,7 +8,7 @@ import {
 } from '../../core/settings/topology.ts'
 import { COMPATIBILITY_DATE } from './bundle.ts'
 import { bindingOf, type Identity } from './harness/protocol.ts'
-import type { EdgeSite } from './sites.ts'
+import { type EdgeSite, inventedPlace } from './sites.ts'
 
 export const LOOPBACK = '127.0.0.1'
 export const ROUTER = 'router'
@@ -22,6 +22,8 @@ export interface Blueprint {
   edgeCapacity?: number
   /** The server behind the zone's DNS record. */
   zone?: URL
+  /** Whether the Worker is the user's own. */
+  isLibrary: boolean
   vars: Record<string, unknown>
   /** More Miniflare options for every isolate, such as bindings of the site's own. */
   workerOptions?: Partial<V4WorkerOptions>
@@ -91,7 +93,9 @@ export function workersOf(plan: Blueprint): V4WorkerOptions[] {
       place,
       places,
       edgeCapacity: plan.edgeCapacity,
+      isLibrary: plan.isLibrary,
     }
+    const SHOAL_PLACE = colo === '' ? undefined : inventedPlace({ ...place, colo })
     return {
       compatibilityDate: COMPATIBILITY_DATE,
       ...workerOptions,
@@ -101,7 +105,7 @@ export function workersOf(plan: Blueprint): V4WorkerOptions[] {
         { type: 'ESModule', path: '/harness.js', contents: scripts.harness },
         { type: 'ESModule', path: '/worker.js', contents: scripts.worker },
       ],
-      bindings: JSON.parse(JSON.stringify({ ...workerOptions?.bindings, ...plan.vars, FLEET })),
+      bindings: JSON.parse(JSON.stringify({ ...workerOptions?.bindings, ...plan.vars, SHOAL_PLACE, FLEET })),
       durableObjects: { ...workerOptions?.durableObjects, ...namespacesOf(topology) },
       serviceBindings: ownServices,
       ...more,
