@@ -9,6 +9,7 @@ import { ASSETS, dashboardPage } from './dashboard.ts'
 import type { Deployment } from './deployment.ts'
 import { readTable } from './input.ts'
 import { inspect } from './inspect.ts'
+import { probe } from './probe.ts'
 import { Problem, quoted } from './problem.ts'
 import { purge } from './purge.ts'
 import { push, readSitemap } from './push.ts'
@@ -78,6 +79,7 @@ app.get('/metrics', async (c) =>
 app.get('/inspect', async (c) => Response.json(await inspect(c.req.query('url'), c.env, calledUrlOf(c))))
 app.get('/sizing', async (c) => Response.json(await adviseOnSize(c.env)))
 app.post('/check', async (c) => Response.json(await runChecks(c.env, calledUrlOf(c))))
+app.post('/probe', async (c) => Response.json(await probe(await readTable(c.req.raw), c.env, c.req.raw)))
 app.post('/purge', async (c) => Response.json(await purge(await readTable(c.req.raw), c.env, calledUrlOf(c))))
 app.post('/push', async (c) => Response.json(await push(await readTable(c.req.raw), c.env, calledUrlOf(c))))
 app.get('/sitemap', async (c) => {

@@ -1,5 +1,5 @@
 import type { Check } from '../../core/api/replies.ts'
-import { byAddress } from '../../core/purge/selectors.ts'
+import { byAddress, type Selector } from '../../core/purge/selectors.ts'
 import { listUnreachable, unreachableIn } from '../../core/stats/census.ts'
 import { sleep, withDeadline } from '../../core/util/async.ts'
 import { messageOf } from '../../core/util/errors.ts'
@@ -40,8 +40,12 @@ async function checkControl({ env }: Deployment): Promise<string> {
 }
 
 /** The probe is a path under the admin prefix, which is never cached. Repeats replace it in the log. */
+export function probeSelector({ view }: Deployment): Selector {
+  return byAddress(`${view.settings.admin.prefix}probe`)
+}
+
 async function checkPurge(deployment: Deployment): Promise<string> {
-  const probe = byAddress(`${deployment.view.settings.admin.prefix}probe`)
+  const probe = probeSelector(deployment)
   const startedAt = Date.now()
   const { seq, lagging } = await appendToLog(deployment, [probe], false).catch((error) => {
     throw new Error(`the purge log did not confirm it: ${messageOf(error)}`)

@@ -1,3 +1,4 @@
+import type { Fetched } from '../../core/api/probe.ts'
 import type { Lagging } from '../../core/api/replies.ts'
 import type { Copy } from '../../core/http/copy.ts'
 import type { Demand } from '../../core/placement/placement.ts'
@@ -142,6 +143,8 @@ export interface ShieldApi extends Pick<Session, 'exchange'> {
   /** `url` is normalised. */
   inspect(cursor: Cursor, url: string): Promise<Inspection>
   sample(cursor: Cursor): Promise<SavedSample>
+  /** One fetch of the shield's own, whatever `http.fetchFrom` says. Release 0.1 lacks this. */
+  probe(cursor: Cursor, url: string): Promise<Fetched>
 }
 
 export interface DirectoryApi {

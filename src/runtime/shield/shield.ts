@@ -1,4 +1,5 @@
 import { DurableObject, RpcTarget } from 'cloudflare:workers'
+import type { Fetched } from '../../core/api/probe.ts'
 import type { Copy } from '../../core/http/copy.ts'
 import type { Demand } from '../../core/placement/placement.ts'
 import type { Order, SurveyEntry } from '../../core/placement/push-plan.ts'
@@ -16,6 +17,7 @@ import type { CacheRequest } from '../tier/request.ts'
 import { decodeRequest, encodeReply } from '../tier/wire.ts'
 import { Base } from './base.ts'
 import { Engine, isSweepDue, policyOf } from './engine.ts'
+import { probeOrigin } from './probe.ts'
 
 const BEATS_PER_TIMEOUT = 4
 
@@ -193,6 +195,12 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
   async sample(cursor: Cursor): Promise<SavedSample> {
     this.#called(cursor)
     return this.#engine.readings.sample.save()
+  }
+
+  async probe(cursor: Cursor, url: string): Promise<Fetched> {
+    const { replica, ledger } = this.#called(cursor)
+    await this.#catchUp(cursor)
+    return probeOrigin(this.env, replica.view.settings, ledger.count, url)
   }
 
   override alarm(): Promise<void> {

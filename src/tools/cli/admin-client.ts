@@ -67,6 +67,10 @@ export class AdminClient {
     return new URL(this.#base + route)
   }
 
+  withoutToken(text: string): string {
+    return text.replaceAll(this.#token, '…')
+  }
+
   /** `field` is one that the reply must have, which tells it from a site's own JSON. */
   async call<Reply>(route: string, field: keyof Reply & string, body?: object): Promise<Reply> {
     const url = this.urlOf(route)

@@ -108,7 +108,7 @@ describe('shoal doctor', () => {
   it('passes a sound deployment, and leaves its content cached', async () => {
     const path = await cached()
     const { status, stdout } = await shoal('doctor', site.fleet.url + path)
-    expect(stdout.match(/^ok /gm)).toHaveLength(7)
+    expect(stdout.match(/^(ok|note) /gm)).toHaveLength(13)
     expect(status).toBe(0)
     expect((await site.get(path)).text).toBe('old')
   })
@@ -117,7 +117,8 @@ describe('shoal doctor', () => {
     await site.controls.set({ droppedWrites: 1, faults: [{ objects: 'shield/wnam/*', mode: 'fail' }] })
     const { status, stdout } = await shoal('doctor', site.fleet.url, '--json')
     const failed = JSON.parse(stdout).checks.filter(({ ok }) => !ok)
-    expect(failed.map(({ name }) => name)).toEqual(['Shields', 'Cache API', 'Purge'])
+    expect(failed.map(({ name }) => name)).toEqual(['Shields', 'Cache API', 'Purge', 'Purge lag'])
+    expect(failed.filter(({ remedy }) => !remedy)).toEqual([])
     expect(failed[2].detail).toContain('shield/wnam/0')
     expect(status).toBe(1)
   })
