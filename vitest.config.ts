@@ -1,11 +1,12 @@
 import { defineConfig } from 'vitest/config'
 
-export default defineConfig({
+// Real applications need system packages, so only `--mode apps` runs them.
+export default defineConfig(({ mode }) => ({
   test: {
     expect: { poll: { timeout: 30_000 } },
-    include: ['test/**/*.test.ts'],
+    include: mode === 'apps' ? ['test/apps/*.test.ts'] : ['test/**/*.test.ts', '!test/apps/**'],
     testTimeout: 60_000,
     hookTimeout: 60_000,
     maxWorkers: 3,
   },
-})
+}))

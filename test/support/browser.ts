@@ -16,6 +16,6 @@ export function findBrowser() {
   return findTool('Chromium', NAMES)
 }
 
-export function launchBrowser() {
-  return chromium.launch({ executablePath: findBrowser(), args: FLAGS })
+export function launchBrowser(flags = []) {
+  return chromium.launch({ executablePath: findBrowser(), args: [...FLAGS, ...flags] })
 }
