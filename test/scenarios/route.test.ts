@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest'
+import { read } from '../support/client.ts'
 import { range } from '../support/dice.ts'
 import { file, noise } from '../support/files.ts'
 import { administer, edgesAt, eventually, holdersOf, shieldsOf } from '../support/fleet.ts'
@@ -80,17 +81,46 @@ describe('on a route', () => {
     expect([(await holdersOf(site, warmed.path)).length, warmed.fetches().length]).toEqual([7, 1])
   })
 
-  test('a large file is stored in slices, and a body that breaks is resumed', async () => {
+  test('a large file is stored in slices', async () => {
     const large = site.origin.serve(file(20 * MiB))
     for (const colo of ['AMS', 'IAD'])
       expect((await site.get(large, { colo })).bytes.equals(noise(20 * MiB))).toBe(true)
     expect(site.origin.count(large)).toBe(1)
-    const broken = site.origin.serve((_, response) => {
-      site.origin.serve(file(MiB), broken)
+  })
+
+  test.each([
+    ['its edge is lost', true],
+    ['the origin cuts it', false],
+  ])('a body that breaks because %s is resumed: %s', async (_, isLost) => {
+    const cut = barrier()
+    const path = site.origin.serve(async (_, response) => {
+      site.origin.serve(file(MiB), path)
       response.writeHead(200, { ...cacheable().headers, etag: '"v1"', 'content-length': MiB })
-      response.write(noise(MiB / 2), () => response.destroy())
+      response.write(noise(MiB / 2))
+      await cut.passed
+      response.destroy()
     })
-    expect((await site.get(broken)).bytes.equals(noise(MiB))).toBe(true)
+    const leader = await site.open(path, { colo: 'SYD' })
+    const follower = await site.open(path, { colo: 'AMS' })
+    if (isLost) await site.controls.inject({ objects: 'edge/SYD', mode: 'fail' })
+    const [, reading] = [leader, follower].map((reply) => read(reply).catch(() => undefined))
+    cut.open()
+    expect((await reading)?.bytes.equals(noise(MiB)) ?? false).toBe(isLost)
+    if (!isLost) expect(site.origin.count(path)).toBe(1)
+  })
+
+  test('one host may proxy to another that is on a route too', async () => {
+    const inner = site.origin.serve(cacheable('blog'))
+    const outer = site.origin.serve(async ({ headers }) => ({
+      body: (await site.get(inner, { headers: { host: 'blog.example', 'cdn-loop': headers['cdn-loop'] } }))
+        .text,
+    }))
+    expect((await site.get(outer, { headers: { host: 'www.example' } })).text).toBe('blog')
+  })
+
+  test('a write is not sent again when its reply makes Shoal throw', async () => {
+    const path = site.origin.serve((_, { socket }) => void socket.end('HTTP/1.1 101 Odd\r\n\r\n'))
+    expect([(await site.get(path, { method: 'POST' })).status, site.origin.count(path)]).toEqual([502, 1])
   })
 
   test('a popular object is refreshed before it expires', async () => {

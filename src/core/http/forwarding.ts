@@ -43,13 +43,16 @@ function isForProxiesOnly(name: string): boolean {
 }
 
 /** Our name in CDN-Loop (RFC 8586). It differs by origin, so that one Shoal may stand behind another. */
-export function loopToken(origin: string): string {
-  return `shoal-${hashName(origin).toString(16)}`
+export function loopToken(origin: string, publicUrl = ''): string {
+  const name = origin === ZONE ? `${ZONE} ${URL.parse(publicUrl)?.host}` : origin
+  return `shoal-${hashName(name).toString(16)}`
 }
 
-export function hasLooped(cdnLoop: string | null, origin: string): boolean {
+export function hasLooped(cdnLoop: string | null, origin: string, publicUrl?: string): boolean {
+  if (cdnLoop === null) return false
+  const token = loopToken(origin, publicUrl)
   // Split at every comma: a quote that a client left open would hide all the names after it.
-  return (cdnLoop ?? '').split(',').some((member) => member.split(';', 1)[0]?.trim() === loopToken(origin))
+  return cdnLoop.split(',').some((member) => member.split(';', 1)[0]?.trim() === token)
 }
 
 /** A client's headers as the origin gets them. */
@@ -71,7 +74,7 @@ export function forwardedHeaders(client: HeaderList, publicUrl: string, origin: 
   return withHeader(
     headers,
     'cdn-loop',
-    [...splitList(headerOf(client, 'cdn-loop')), loopToken(origin)].join(', '),
+    [...splitList(headerOf(client, 'cdn-loop')), loopToken(origin, publicUrl)].join(', '),
   )
 }
 

@@ -15,13 +15,14 @@ export function failingOpen(
   context: Context & { passThroughOnException?(): void },
   handle: () => Response | Promise<Response>,
 ): Response | Promise<Response> {
-  // This covers what cannot be caught here.
-  context.passThroughOnException?.()
-  const passOn = (error: unknown, hasBegun = true): Promise<Response> => {
-    // The origin may have had it already, and must not get it twice.
-    if (request.bodyUsed || (hasBegun && request.method !== 'GET' && request.method !== 'HEAD')) throw error
-    console.error(`shoal: the request goes to the origin after an exception: ${messageOf(error)}`)
-    return withoutToken(request, adminToken).then((safe) => fetch(safe))
+  const isRead = request.method === 'GET' || request.method === 'HEAD'
+  // This covers what cannot be caught here. The runtime sends the request again just as it is.
+  if (isRead && !request.headers.has('authorization')) context.passThroughOnException?.()
+  const passOn = async (error: unknown, hasBegun = true): Promise<Response> => {
+    console.error(`shoal: an exception: ${messageOf(error)}`)
+    // The origin may have had a write already, and must not get it twice.
+    if (hasBegun && !isRead) return new Response('The request failed on its way.\n', { status: 502 })
+    return fetch(await withoutToken(request, adminToken))
   }
   try {
     const response = handle()

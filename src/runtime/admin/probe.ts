@@ -4,7 +4,6 @@ import { idOf } from '../../core/http/key.ts'
 import type { Table } from '../../core/settings/overrides.ts'
 import { homeOf, namesOf } from '../../core/settings/topology.ts'
 import { messageOf } from '../../core/util/errors.ts'
-import { dataCentreOf } from '../edge/edge-tier.ts'
 import { PROBE_TIMEOUT_MS, probeOrigin } from '../shield/probe.ts'
 import { fetchesAtEdge } from '../tier/edge-fetch.ts'
 import type { Deployment } from './deployment.ts'
@@ -44,7 +43,7 @@ export async function probe(body: Table, deployment: Deployment, request: Reques
   if (settings.origin) origins.origin = settings.origin
   return {
     colo,
-    home: homeOf(topology, drained, colo, dataCentreOf(request).place)?.name,
+    home: homeOf(topology, drained, colo, deployment.env.SHOAL_PLACE)?.name,
     root: topology.root,
     origin,
     origins,

@@ -116,7 +116,9 @@ export class Edge {
       if (answer instanceof Response) return answer
       if (answer !== 'unchecked') {
         // A shield that is not current itself cannot speak for a stored copy, and the log may yet answer.
-        const isStored = answer.copy !== undefined && answer.source !== 'origin'
+        const isStored = answer.trail.some(
+          ({ ttl, fwd, collapsed }) => ttl !== undefined || !fwd || collapsed,
+        )
         if (!isStored || this.#isCurrentFor(request, arrivedAt)) return answer
         discard(answer.body)
       }
@@ -131,7 +133,7 @@ export class Edge {
     const { settings, savingLevel } = this.parts.view
     const isPlain =
       settings.purge.whenUnreachable === 'serve' && settings.lookup !== 'redirect' && savingLevel < 2
-    const isLoop = hasLooped(request.headers.get('cdn-loop'), route.origin)
+    const isLoop = hasLooped(request.headers.get('cdn-loop'), route.origin, route.url)
     return isPlain && !isLoop && !this.exchange.isSettling && this.edgeTier.home() !== undefined
   }
 
@@ -141,7 +143,7 @@ export class Edge {
     check: Exclude<Check, 'pending'>,
     context: Context,
   ): Answering {
-    if (typeof route === 'string' || hasLooped(request.headers.get('cdn-loop'), route.origin))
+    if (typeof route === 'string' || hasLooped(request.headers.get('cdn-loop'), route.origin, route.url))
       return this.#refuse(route)
     if (request.method !== 'GET' && request.method !== 'HEAD') return this.#write(request, route, context)
     // Only a pending check can leave a request unanswered.

@@ -57,6 +57,9 @@ export interface Refresh {
 
 export interface EdgeFetcherApi extends Disposable {
   send(url: string, request: SentRequest): Promise<SentReply>
+  ping(): Promise<void>
+  /** Says that the callee is done, since the runtime does not always tell of a stub's disposal. */
+  release(): void | Promise<void>
   /** A stub has this, to outlive the call that brought it. */
   dup?(): EdgeFetcherApi
 }

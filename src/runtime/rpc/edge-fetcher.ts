@@ -22,8 +22,16 @@ export class EdgeFetcher extends RpcTarget implements EdgeFetcherApi {
     return this.#edge.send(url, request)
   }
 
-  [Symbol.dispose](): void {
+  ping(): Promise<void> {
+    return this.#edge.ping()
+  }
+
+  release(): void {
     this.#returned.resolve(true)
+  }
+
+  [Symbol.dispose](): void {
+    this.release()
   }
 }
 
@@ -50,11 +58,21 @@ export function borrowing<Result>(
   const kept = fetcher?.dup?.()
   if (!kept) return work(undefined, outer)
   let pending = 0
+  const release = async (): Promise<void> => {
+    await Promise.resolve(kept.release()).finally(() => kept[Symbol.dispose]())
+  }
   const waitUntil = (promise: Promise<unknown>): void => {
     pending++
-    outer.waitUntil(promise.catch(ignore).then(() => --pending > 0 || kept[Symbol.dispose]()))
+    outer.waitUntil(promise.catch(ignore).then(() => (--pending > 0 ? undefined : release().catch(ignore))))
   }
-  const result = work({ send: async (url, request) => kept.send(url, request), waitUntil }, { waitUntil })
+  const result = work(
+    {
+      send: async (url, request) => kept.send(url, request),
+      ping: async () => (pending > 0 ? kept.ping() : undefined),
+      waitUntil,
+    },
+    { waitUntil },
+  )
   waitUntil(result)
   return result
 }

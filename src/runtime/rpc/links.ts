@@ -1,3 +1,4 @@
+import { lacksMethod } from '../../core/api/probe.ts'
 import { shardOf } from '../../core/http/key.ts'
 import type { Party } from '../../core/lookup/cooperation.ts'
 import { type LocationHint, membersOf, nodeNamed } from '../../core/settings/topology.ts'
@@ -39,7 +40,7 @@ function target<Api>(
 }
 
 function isUnknownMethod(error: unknown): boolean {
-  return /does not implement/.test(messageOf(error))
+  return lacksMethod(messageOf(error))
 }
 
 /** The inverse of the names that `Links` gives to shields and directories. */

@@ -237,7 +237,7 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
     const replying = borrowing(fetcher, this.ctx, (edge, context) =>
       this.#engine.serve(cursor, { ...request, edge }, context),
     )
-    return encodeReply(replying, timeout / BEATS_PER_TIMEOUT, fetcher !== undefined)
+    return encodeReply(replying, timeout / BEATS_PER_TIMEOUT)
   }
 
   #open(cursor: Cursor, arrivedAt: number): api.Opened {

@@ -1,3 +1,5 @@
+import type { Body } from '../../core/body/body.ts'
+import { DroppedError } from '../../core/body/spool.ts'
 import { ZONE } from '../../core/http/forwarding.ts'
 import type { HeaderList } from '../../core/http/headers.ts'
 import type { Settings } from '../../core/settings/settings.ts'
@@ -18,15 +20,34 @@ export type SentReply =
 /** A way to have the request's own edge fetch from the origin. */
 export interface EdgeFetch {
   send(url: string, request: SentRequest): Promise<SentReply>
+  /** Rejects if the edge has gone. */
+  ping(): Promise<void>
   /** Keeps `send` usable until the promise settles. */
   waitUntil(promise: Promise<unknown>): void
 }
 
-/** The edge went away, which says nothing of the origin. */
-export class EdgeLostError extends Error {}
+/** The edge went away, which says nothing of the origin. Readers may get the rest for themselves. */
+export class EdgeLostError extends DroppedError {}
 
 export function fetchesAtEdge({ fetchFrom }: Settings['http'], origin: string): boolean {
   return fetchFrom === undefined ? origin === ZONE : fetchFrom === 'edge'
+}
+
+function lost(error: unknown): never {
+  throw new EdgeLostError(messageOf(error))
+}
+
+/** A body that breaks while its edge still answers was cut by the origin. */
+export function watched(body: Body, edge: EdgeFetch | undefined): Body {
+  if (!edge || body instanceof Uint8Array) return body
+  return {
+    read: () =>
+      body.read().catch(async (error) => {
+        await edge.ping().catch(lost)
+        throw error
+      }),
+    cancel: () => body.cancel(),
+  }
 }
 
 export async function fetchThrough(
@@ -35,11 +56,13 @@ export async function fetchThrough(
   { method, headers }: RequestInit,
 ): Promise<Response> {
   if (!edge) throw new EdgeLostError('no edge waits for this fetch')
-  const sent = await edge.send(url, { method, headers: headers as HeaderList }).catch((error) => {
-    throw new EdgeLostError(messageOf(error))
-  })
+  const sent = await edge.send(url, { method, headers: headers as HeaderList }).catch(lost)
   if ('error' in sent) throw new Error(sent.error)
   const { body, status, ...rest } = sent
   // The runtime cannot make a status outside the range that HTTP defines.
-  return new Response(body, { ...rest, status: status <= 599 ? status : 502, encodeBody: 'manual' })
+  return new Response(body, {
+    ...rest,
+    status: status <= 599 ? status : 502,
+    encodeBody: 'manual',
+  })
 }

@@ -7,7 +7,7 @@ import { conditionsFor } from '../../core/http/validation.ts'
 import type { Count } from '../../core/stats/counters.ts'
 import { ignore, withDeadline } from '../../core/util/async.ts'
 import { NO_BYTES } from '../../core/util/bytes.ts'
-import { EdgeLostError } from './edge-fetch.ts'
+import { EdgeLostError, watched } from './edge-fetch.ts'
 import { admit, callOrigin, headOf, type OriginAccess, OVERLOADED, reportFailure } from './origin.ts'
 import { judge } from './origin-reply.ts'
 import type { Fetched } from './ports.ts'
@@ -48,9 +48,9 @@ async function receive(
   response: Response,
   head: Head,
   isEndless: boolean,
-  count: Count,
+  { count, through }: OriginAccess,
 ): Promise<{ body: Body; size?: number }> {
-  const stream = counted(fromStream(response.body), head.size, count)
+  const stream = counted(watched(fromStream(response.body), through?.edge), head.size, count)
   const isSmall = !isEndless && (head.size ?? 0) <= SMALL_BODY_BYTES
   const body = isSmall ? await gather(stream, SMALL_BODY_BYTES, GATHER_MS) : stream
   const size = body instanceof Uint8Array ? body.length : head.size
@@ -74,7 +74,7 @@ async function probe(
 }
 
 async function get(access: OriginAccess, request: CacheRequest, signal: AbortSignal): Promise<FromOrigin> {
-  const { route, http, count } = access
+  const { route, http } = access
   const sentAt = Date.now()
   const response = await callOrigin(access, request.url, { headers: requestHeaders(request), signal })
   const head = headOf(response, route)
@@ -99,7 +99,7 @@ async function get(access: OriginAccess, request: CacheRequest, signal: AbortSig
     response,
     expected,
     verdict.kind === 'pass' && verdict.refusal === 'stream',
-    count,
+    access,
   )
   if (verdict.kind === 'store' && (verdict.copy.slice || (size ?? 0) <= route.policy.maxObjectSize)) {
     return { reply: { kind: 'copy', copy: { ...verdict.copy, size }, body, personal, trail: [] } }

@@ -51,6 +51,7 @@ export function edgeFetchOf(
 ): EdgeFetch {
   return {
     waitUntil: (promise) => context.waitUntil(promise),
+    ping: async () => undefined,
     async send(url, request) {
       const access = accessFor(url)
       if (!access) return { error: 'no origin is set for this host' }

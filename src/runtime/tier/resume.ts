@@ -43,7 +43,16 @@ export async function fetchPart(
       headerOf(head.headers, 'content-encoding') === coding
     if (isSame && start !== undefined && start <= span.start) {
       access.count('origin_bytes', hasEnd ? span.end - start : (head.size ?? 0))
-      return { body: cut(body, { start: span.start - start, end: span.end - start }), attempts }
+      const source = streamOf(body)
+      const timed = {
+        read: () =>
+          withDeadline(access.http.originTimeout, 'the body', source.read()).catch((error) => {
+            source.cancel()
+            throw error
+          }),
+        cancel: () => source.cancel(),
+      }
+      return { body: cut(timed, { start: span.start - start, end: span.end - start }), attempts }
     }
     discard(body)
     const isAboutUs = mayDifferForOthers(head.status) && head.status !== 416

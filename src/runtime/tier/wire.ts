@@ -69,7 +69,7 @@ function opening(reply: Reply): { bytes: Uint8Array; rest?: BodyStream } {
   return { bytes: head('streamed'), rest: streamOf(body) }
 }
 
-function framesOf(replying: Promise<Reply>, mayResume: boolean): BodyStream {
+function framesOf(replying: Promise<Reply>): BodyStream {
   let rest: BodyStream | undefined
   let opened = false
   return {
@@ -84,8 +84,7 @@ function framesOf(replying: Promise<Reply>, mayResume: boolean): BodyStream {
       const next = await rest.read().then(
         (chunk) => (chunk ? frame(DATA, chunk) : frame(END)),
         // With no closing frame the caller takes the shield for lost, and gets the rest from the origin.
-        (error) =>
-          mayResume || error instanceof DroppedError ? undefined : frame(ABORT, toBytes(messageOf(error))),
+        (error) => (error instanceof DroppedError ? undefined : frame(ABORT, toBytes(messageOf(error)))),
       )
       if (next?.[0] !== DATA) rest = undefined
       return next
@@ -94,16 +93,11 @@ function framesOf(replying: Promise<Reply>, mayResume: boolean): BodyStream {
   }
 }
 
-/** `mayResume`: a body that breaks may have come through an edge that went away, so the origin is not blamed. */
-export async function encodeReply(
-  replying: Promise<Reply>,
-  beatMs: number,
-  mayResume = false,
-): Promise<Response> {
+export async function encodeReply(replying: Promise<Reply>, beatMs: number): Promise<Response> {
   const prompt = await within(beatMs, replying)
   const first = prompt && opening(prompt)
   if (first && !first.rest) return new Response(first.bytes)
-  const frames = framesOf(replying, mayResume)
+  const frames = framesOf(replying)
   let pending: Promise<{ bytes?: Uint8Array }> | undefined
   let owesBeat = !prompt
   const beating: BodyStream = {

@@ -10,7 +10,11 @@ const NODES = ['weur', 'eeur', 'enam', 'wnam', 'apac-ne', 'apac-se', 'oc']
 
 const shop = await startOrigin()
 const stranger = await startOrigin()
-const site = useSite({ topology: { shards: 2 }, hosts: [{ host: 'shop.test', origin: `${shop.url}/base` }] })
+const site = useSite({
+  push: { shared: 'off' },
+  topology: { shards: 2 },
+  hosts: [{ host: 'shop.test', origin: `${shop.url}/base` }],
+})
 const push = (body) => site.admin('POST', 'push', body)
 const page = () => site.origin.serve(cacheable('page'))
 const serveMap = (body, headers) => site.origin.serve({ body, headers })

@@ -17,6 +17,8 @@ type Methods = Record<string, (...args: unknown[]) => Promise<unknown>>
 
 interface Lent extends Disposable {
   send(...args: unknown[]): Promise<unknown>
+  ping(): Promise<void>
+  release(): void
 }
 
 function faultsFor(object: string, method: string): Fault[] {
@@ -86,8 +88,17 @@ class Callback extends RpcTarget implements Lent {
   async send(...args: unknown[]): Promise<unknown> {
     await travel(this.#from, placeOfObject(this.#object))
     const reply = await this.#inner.send(...args)
-    if (faultsFor(`edge/${identity.colo}`, 'send').length > 0) throw new Error('injected loss of an edge')
+    await this.ping()
     return reply
+  }
+
+  async ping(): Promise<void> {
+    if (faultsFor(`edge/${identity.colo}`, 'send').length > 0) throw new Error('injected loss of an edge')
+    await this.#inner.ping()
+  }
+
+  release(): void {
+    this.#inner.release()
   }
 
   [Symbol.dispose](): void {

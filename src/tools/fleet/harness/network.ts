@@ -1,4 +1,5 @@
 import { env } from 'cloudflare:workers'
+import { ignore } from '../../../core/util/async.ts'
 import { identity, isolate, tick, travel } from './isolate.ts'
 
 /** What Cloudflare gives as the visitor's address when a Worker names none. */
@@ -10,8 +11,11 @@ const { ZONE, FRONT } = env as { ZONE?: Fetcher; FRONT?: Fetcher }
 const hosts = new Set<string>()
 
 /** Every host that reaches an edge is taken to be of the zone. */
-export function noteHost(url: string): void {
-  if (ZONE && hosts.size < MOST_HOSTS) hosts.add(new URL(url).host)
+export function enterZone(url: string, context: ExecutionContext): void {
+  if (!ZONE) return
+  if (hosts.size < MOST_HOSTS) hosts.add(new URL(url).host)
+  // The runtime would send the request to the real host of that name.
+  context.passThroughOnException = ignore
 }
 
 function isOfZone({ url, headers }: Request): boolean {

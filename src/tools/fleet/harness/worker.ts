@@ -5,7 +5,7 @@ import type { Env } from '../../../runtime/rpc/env.ts'
 import { evictEverything, patchCaches } from './cache.ts'
 import { identity, isolate, patchClock, setConditions } from './isolate.ts'
 import { harnessed, realStub } from './namespaces.ts'
-import { noteHost, patchFetch } from './network.ts'
+import { enterZone, patchFetch } from './network.ts'
 import { harnessedClass } from './objects.ts'
 import type { Command, Meter } from './protocol.ts'
 
@@ -86,7 +86,7 @@ export default {
   fetch(request, env, context) {
     if (identity.colo === '') return broadcast(request, env)
     const incoming = asOnCloudflare(request)
-    noteHost(incoming.url)
+    enterZone(incoming.url, context)
     return product.default.fetch(incoming, bindingsFor(env), context)
   },
   scheduled: (controller, env, context) => product.default.scheduled(controller, bindingsFor(env), context),
