@@ -50,6 +50,9 @@ export interface LogUpdate {
 /** `refreshes` are copies that the edge is to have revalidated, where a shield cannot reach the origin alone. */
 export type Exchanged = LogUpdate & { offers: Offer[]; refreshes?: Refresh[] }
 
+/** Every fresh variant of an object. */
+export type Exported = { copy: Copy; body: Uint8Array }[]
+
 export interface Refresh {
   url: string
   minFresh: number
@@ -136,9 +139,9 @@ export interface ShieldApi extends Pick<Session, 'exchange'> {
   notify(cursor: Cursor, notices: Notices): Promise<LogUpdate | undefined>
   nominate(cursor: Cursor): Promise<number[]>
   survey(cursor: Cursor, ids: number[]): Promise<{ appetite: number; sightings: SurveyEntry[] }>
-  /** Carries out the orders of a push round. */
-  obey(cursor: Cursor, orders: Order[]): Promise<{ objects: number; bytes: number }>
-  export(cursor: Cursor, id: number): Promise<{ copy: Copy; body: Uint8Array }[]>
+  /** Carries out the orders of a push round. A lone order to pull may have its object `enclosed`. */
+  obey(cursor: Cursor, orders: Order[], enclosed?: Exported): Promise<{ objects: number; bytes: number }>
+  export(cursor: Cursor, id: number): Promise<Exported>
   /** A slice of a download that another shard of this node is fetching. */
   keepSlice(cursor: Cursor, copy: Copy, body: Uint8Array): Promise<void>
   warm(cursor: Cursor, urls: string[], fetcher?: EdgeFetcherApi): Promise<Warmed[]>

@@ -1,3 +1,4 @@
+import { SMALL_BODY_BYTES } from '../../core/body/body.ts'
 import { type Copy, expiryOf, overheadOf } from '../../core/http/copy.ts'
 import { headerOf } from '../../core/http/headers.ts'
 import { NO_REQUEST_DIRECTIVES, suits, ttlOf } from '../../core/http/reuse.ts'
@@ -16,7 +17,7 @@ import { routeFor } from '../../core/settings/rules.ts'
 import { mapConcurrently } from '../../core/util/async.ts'
 import { BoundedMap } from '../../core/util/bounded-map.ts'
 import { earliest } from '../../core/util/time.ts'
-import { NOT_ADMITTED, type Refresh, type Warmed } from '../rpc/api.ts'
+import { type Exported, NOT_ADMITTED, type Refresh, type Warmed } from '../rpc/api.ts'
 import { type EdgeFetch, fetchesAtEdge } from '../tier/edge-fetch.ts'
 import { backgroundRequest, type CacheRequest, type Reply, requesterOf } from '../tier/request.ts'
 import type { Parts } from './parts.ts'
@@ -70,9 +71,12 @@ export class Pushes {
     if (copy.slice || copy.status >= 400 || view.savingLevel > 0 || !this.#isFresh(copy)) return undefined
     const size = (copy.size ?? 0) + overheadOf(copy)
     const orders = this.#shared.supplied(id, { size, bornAt: copy.bornAt }, to, view.settings, Date.now())
+    // Sending a small object unasked is cheaper than the call that would fetch it.
+    const isSmall = this.#parts.store.placement.counts.get(id, 'size') <= SMALL_BODY_BYTES
+    const enclosed = isSmall && orders.length > 0 ? this.export(id) : undefined
     const send = (order: Order): Promise<unknown> =>
       links.call(links.shield(order.to, shard), 3 * view.settings.shield.timeout, (stub, cursor) =>
-        stub.obey(cursor, [order]),
+        stub.obey(cursor, [order], enclosed),
       )
     return Promise.allSettled(orders.map(send))
   }
@@ -107,9 +111,9 @@ export class Pushes {
     return store.export(id, (copy) => this.#isFresh(copy))
   }
 
-  async carryOut(orders: Order[]): Promise<{ objects: number; bytes: number }> {
+  async carryOut(orders: Order[], enclosed?: Exported): Promise<{ objects: number; bytes: number }> {
     const sizes = await mapConcurrently(orders, PULLS_AT_ONCE, async (order) => {
-      if (order.kind === 'pull') return this.#pull(order)
+      if (order.kind === 'pull') return this.#pull(order, enclosed)
       if (order.kind === 'offer') this.#offer(order.id)
       else this.#planRefresh(order.id)
       return 0
@@ -180,13 +184,18 @@ export class Pushes {
     if (copy) this.offers.add(copy.url, copy, Date.now())
   }
 
-  async #pull({ id, from, size, expected, reason }: Extract<Order, { kind: 'pull' }>): Promise<number> {
+  async #pull(
+    { id, from, size, expected, reason }: Extract<Order, { kind: 'pull' }>,
+    enclosed?: Exported,
+  ): Promise<number> {
     const { store, links, shard, count } = this.#parts
     if (this.#pulling.has(id) || !store.placement.wouldAdmit(id, size, Date.now(), expected)) return 0
     // The supplier of a shared object does not know who has it already.
     if (reason === 'shared' && store.heads(id).some((own) => this.#isFresh(own))) return 0
     this.#pulling.add(id)
-    const sent = await links.attempt(links.shield(from, shard), (stub, cursor) => stub.export(cursor, id))
+    const sent = enclosed
+      ? { value: enclosed }
+      : await links.attempt(links.shield(from, shard), (stub, cursor) => stub.export(cursor, id))
     this.#pulling.delete(id)
     const isNewer = (copy: Copy): boolean =>
       !store

@@ -150,9 +150,13 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
     return { appetite: pushes.ledger.wantedShare, sightings: pushes.survey(ids) }
   }
 
-  async obey(cursor: Cursor, orders: Order[]): Promise<{ objects: number; bytes: number }> {
+  async obey(
+    cursor: Cursor,
+    orders: Order[],
+    enclosed?: api.Exported,
+  ): Promise<{ objects: number; bytes: number }> {
     const { pushes } = await this.#current(cursor)
-    return pushes.carryOut(orders).finally(() => this.#base.upkeep.changed())
+    return pushes.carryOut(orders, enclosed).finally(() => this.#base.upkeep.changed())
   }
 
   async export(cursor: Cursor, id: number): Promise<{ copy: Copy; body: Uint8Array }[]> {

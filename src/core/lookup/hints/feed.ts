@@ -11,7 +11,7 @@ export const SHIELD_SPACING_MS = 650
  * Each batch is a billed call. A feed may send this many at that pace, and then earns one more for so much
  * time or so many updates. So lone updates and floods travel at once, and a steady trickle is collected.
  */
-const PROMPT_BATCHES = 10
+const PROMPT_BATCHES = 9
 const MS_PER_BATCH = 8000
 const UPDATES_PER_BATCH = 48
 export const MAX_BATCH = 8192
