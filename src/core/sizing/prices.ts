@@ -119,6 +119,15 @@ export function monthlyBill(usage: Partial<Usage>, prices: Prices = CLOUDFLARE_P
   return { subscription: prices.subscription, items, total }
 }
 
+/** The usage at `peak` times the traffic. The `idle` part, which there is with no traffic, does not grow. */
+export function atPeak(usage: Usage, idle: Partial<Usage>, peak: number): Usage {
+  const busy = { ...usage }
+  for (const meter of METERS) {
+    if (meter !== 'bytesStored') busy[meter] += Math.max(0, usage[meter] - (idle[meter] ?? 0)) * (peak - 1)
+  }
+  return busy
+}
+
 /** Whether a month's usage fits the Free plan on a day with `peak` times the mean traffic. */
 export function fitsFreePlan(usage: Usage, peak = 1): boolean {
   const fits = (meter: Meter): boolean =>

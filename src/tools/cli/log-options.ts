@@ -91,7 +91,12 @@ export async function readLogs(
   const hasRules = settings.rules.length > 0 || given.preset !== undefined
   const log = openLogs(paths, values, progress)
   const logged = await readWorkload(log, { settings, hasRules, host, sizes }, limit)
+  const { times } = logged.workload
   const summary = log.summary()
+  if (logged.strays) {
+    summary.firstTime = times[0] as number
+    summary.lastTime = times.at(-1) as number
+  }
   const notes = [...logNotes(summary), ...workloadNotes(logged, { hasTtl: values.ttl !== undefined, sizes })]
   return { ...logged, summary, notes }
 }

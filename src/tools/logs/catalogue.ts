@@ -29,6 +29,8 @@ export interface Findings {
   resized: number
   /** Of the cacheable requests, as logged. */
   loggedBytes: number
+  /** The request with the most bytes, and the bytes of all. */
+  heaviest: { url: string; size: number; ofBytes: number }
   /** Whether rules for a host had only paths to go by. */
   lackedHost: boolean
 }
@@ -46,6 +48,7 @@ export class Catalogue {
     withoutLifetime: 0,
     resized: 0,
     loggedBytes: 0,
+    heaviest: { url: '', size: 0, ofBytes: 0 },
     lackedHost: false,
   }
   readonly #options: CatalogueOptions
@@ -70,6 +73,8 @@ export class Catalogue {
   objectOf({ url, size, caching }: LogRecord): number {
     const { findings } = this
     const objects = this.#objects
+    findings.heaviest.ofBytes += size
+    if (size > findings.heaviest.size) Object.assign(findings.heaviest, { url, size })
     const routed = this.#options.hasRules ? this.#route(url) : -1
     const judge = routed < 0 ? this.#usualJudge : (this.#judges[routed] as Cacheability)
     const verdict = judge.of(caching)

@@ -4,6 +4,7 @@ import { type ColumnNames, meaningsOf } from './fields.ts'
 import { checkNamed } from './formats/columns.ts'
 import { detectFormat, explainUnknown } from './formats/detect.ts'
 import type { FormatContext } from './formats/format.ts'
+import { typicalLine, VOTING_LINES } from './formats/vote.ts'
 import { Layout } from './layout.ts'
 import type { Line } from './lines.ts'
 import { type Reading, readingOf } from './reading-notes.ts'
@@ -40,12 +41,21 @@ const LONGEST_EXAMPLE = 200
 /** Starts the colour codes in a log that was captured from a terminal. */
 const ESCAPE = '\x1b'
 
+function cleaned(raw: string): string {
+  const text = raw.includes(ESCAPE) ? stripVTControlCharacters(raw) : raw
+  // Trimming drops a carriage return and a byte-order mark too. A leading tab is an empty cell, and stays.
+  return text.startsWith('\t') ? text.trimEnd() : text.trim()
+}
+
 /** Turns the lines of one file into records, finding the format on the way and counting what it skips. */
 export class FileParser {
   format: string | undefined
   records = 0
   readonly skipped = new Map<SkipReason, Skipped>()
   readonly #context: FormatContext
+  readonly #newContext: () => FormatContext
+  /** The first lines, until there are enough to tell the format. */
+  #held: Line[] | undefined = []
   readonly #assumedSize: number | undefined
   readonly #unknownLines: string[] = []
   #parse: LineParser | undefined
@@ -55,17 +65,36 @@ export class FileParser {
 
   constructor(options: ParseOptions) {
     const { columns = {}, timeFormat } = options
-    this.#context = {
-      readTime: timeReader(timeFormat),
-      columns,
-      meanings: meaningsOf(columns),
-      layout: new Layout(),
-    }
+    const meanings = meaningsOf(columns)
+    this.#newContext = () => ({ readTime: timeReader(timeFormat), columns, meanings, layout: new Layout() })
+    this.#context = this.#newContext()
     this.#isInFileOrder = timeFormat === 'none'
     this.#assumedSize = options.assumedSize
   }
 
   parse(lines: Line[]): LogRecord[] {
+    if (!this.#held) return this.#parseLines(lines)
+    this.#held = this.#held.concat(lines)
+    return this.#held.length < VOTING_LINES ? [] : this.#parseHeld()
+  }
+
+  /** The last records, at the end of the file. Only then is it known which fields a JSON log has. */
+  finish(): LogRecord[] {
+    const records = this.#parseHeld()
+    if (this.#parse) checkNamed(this.#context)
+    return records
+  }
+
+  #parseHeld(): LogRecord[] {
+    const lines = this.#held ?? []
+    this.#held = undefined
+    const voters = lines.slice(0, VOTING_LINES).map((line) => cleaned(line ?? ''))
+    const typical = typicalLine(voters, this.#newContext)
+    if (typical !== undefined) this.#parse = this.#detect(typical)
+    return this.#parseLines(lines)
+  }
+
+  #parseLines(lines: Line[]): LogRecord[] {
     const records: LogRecord[] = []
     try {
       for (const line of lines) {
@@ -82,11 +111,6 @@ export class FileParser {
       throw new Error(this.whyEmpty())
     }
     return records
-  }
-
-  /** At the end of the file. Only then is it known which fields a JSON log has. */
-  finish(): void {
-    if (this.#parse) checkNamed(this.#context)
   }
 
   reading(): Omit<Reading, 'files'> | undefined {
@@ -108,9 +132,7 @@ export class FileParser {
   }
 
   #parseLine(raw: string): LogRecord | SkipReason | undefined {
-    const text = raw.includes(ESCAPE) ? stripVTControlCharacters(raw) : raw
-    // Trimming drops a carriage return and a byte-order mark too. A leading tab is an empty cell, and stays.
-    const line = text.startsWith('\t') ? text.trimEnd() : text.trim()
+    const line = cleaned(raw)
     if (line === '') return undefined
     this.#parse ??= this.#detect(line)
     this.#context.unreadable = undefined

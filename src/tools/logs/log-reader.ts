@@ -136,7 +136,7 @@ export class LogReader {
   async *#read(source: Source, parser: FileParser): AsyncGenerator<LogRecord[]> {
     try {
       for await (const lines of readLines(textBytes(this.#chunks(source)))) yield parser.parse(lines)
-      parser.finish()
+      yield parser.finish()
       if (parser.records > 0 || this.#options.allowEmpty) return
       throw new Error(
         parser.whyEmpty() +

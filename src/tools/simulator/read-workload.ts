@@ -4,6 +4,7 @@ import { mix32 } from '../../core/util/random.ts'
 import { withRoom } from '../../core/util/typed-arrays.ts'
 import { Catalogue, type CatalogueOptions, type Findings } from '../logs/catalogue.ts'
 import type { LogReader } from '../logs/log-reader.ts'
+import { gatherStrays, type Strays } from '../logs/stray-times.ts'
 import type { Workload } from './workload.ts'
 
 export interface LoggedWorkload {
@@ -12,6 +13,7 @@ export interface LoggedWorkload {
   /** What a miss of each request costs, if the log says for any. */
   costs: Float64Array | undefined
   findings: Findings
+  strays: Strays | undefined
   /** How many the log names, and the requests of the busiest. */
   clients: { count: number; busiest: number }
 }
@@ -112,6 +114,7 @@ export async function readWorkload(
     workload,
     costs: costs && withRoom(costs, length).subarray(0, length),
     findings: catalogue.findings,
+    strays: gatherStrays(workload.times),
     clients: clients.summary(),
   }
 }

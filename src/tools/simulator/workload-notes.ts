@@ -1,5 +1,6 @@
 import { formatSize } from '../../core/util/units.ts'
 import { UNCACHEABLE } from '../logs/catalogue.ts'
+import { shown } from '../logs/shown.ts'
 import { counted, percentage, wholeNumber } from '../report/format.ts'
 import type { LoggedWorkload } from './read-workload.ts'
 
@@ -8,7 +9,10 @@ const OBJECTIONS = {
   'cache status': 'by the cache status in the log',
   headers: 'by the logged Cache-Control or cookies',
 }
-const ONE_PROXY = { share: 0.5, requests: 100 }
+/** In a shorter log, one client or one reply may well outweigh the rest. */
+const FEWEST_REQUESTS = 100
+const MOST = 0.5
+const COARSE_UNITS = { days: 86_400_000, hours: 3_600_000, minutes: 60_000 }
 
 function* aboutCaching({ findings }: LoggedWorkload, hasTtl: boolean): Generator<string> {
   const { uncacheable, withLifetime, withoutLifetime, lackedHost } = findings
@@ -41,13 +45,34 @@ function aboutSizes({ workload, findings }: LoggedWorkload, choice: string): str
   )
 }
 
+function* aboutTimes({ workload: { times }, strays }: LoggedWorkload): Generator<string> {
+  if (strays) {
+    yield `${counted(strays.count, 'request')} lay far in time from all others, as far as ${new Date(strays.furthest).toISOString()}. ` +
+      'Such a request takes the time of the nearest other. If the log really covers longer, give --span.'
+  }
+  const first = times[0] as number
+  if (times.length < FEWEST_REQUESTS || first === times.at(-1)) return
+  const [unit] =
+    Object.entries(COARSE_UNITS).find(([, ms]) => times.every((time) => (time - first) % ms === 0)) ?? []
+  if (unit === undefined || new Set(times.subarray(0, FEWEST_REQUESTS)).size === FEWEST_REQUESTS) return
+  yield `The times are whole ${unit}, so the requests of each count as one burst, which distorts latency and ` +
+    'the number of shards. To spread them evenly, give --time-format none and --span.'
+}
+
 /** What was taken for granted about the objects and the readers of a log. */
 export function workloadNotes(logged: LoggedWorkload, given: { hasTtl: boolean; sizes?: string }): string[] {
-  const notes = [...aboutCaching(logged, given.hasTtl)]
+  const notes = [...aboutCaching(logged, given.hasTtl), ...aboutTimes(logged)]
   if (logged.findings.resized > 0) notes.push(aboutSizes(logged, given.sizes ?? 'first'))
   const { times, colos } = logged.workload
+  const { url, size, ofBytes } = logged.findings.heaviest
+  if (times.length >= FEWEST_REQUESTS && size > MOST * ofBytes) {
+    notes.push(
+      `One reply of ${formatSize(size)}, for ${shown(url)}, has ${percentage(size / ofBytes, 0)} of the log's ` +
+        'bytes, and the bill assumes that such replies recur. If it is wrong or rare, take its line out.',
+    )
+  }
   const share = logged.clients.busiest / times.length
-  if (colos.length === 0 && times.length >= ONE_PROXY.requests && share > ONE_PROXY.share) {
+  if (colos.length === 0 && times.length >= FEWEST_REQUESTS && share > MOST) {
     notes.push(
       `One client made ${percentage(share, 0)} of the requests, so they all go to one edge. If it is a proxy, ` +
         'edge hits are overstated: log the forwarded-for address, or give --columns client=-.',

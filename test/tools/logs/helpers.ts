@@ -25,6 +25,6 @@ export async function read(contents, options = {}) {
 
 export function parse(lines, options = {}) {
   const parser = new FileParser(options)
-  const records = parser.parse(lines)
+  const records = [...parser.parse(lines), ...parser.finish()]
   return { records, format: parser.format, skipped: [...parser.skipped.values()] }
 }

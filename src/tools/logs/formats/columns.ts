@@ -110,11 +110,14 @@ export function readRow(cells: Cells, columns: Columns, context: FormatContext):
   }
 }
 
+/** A log may hold a flag in place of a header, and an export may spell out what is missing. */
+const NO_VALUE = /^(false|no|0|null|none|nil|\(null\)|n\/a|\\N)?$/i
+
 function cachingOf(cells: Cells, columns: Columns): LogEntry['caching'] {
   const status = cellAt(cells, columns.cache)
   const cacheControl = cellAt(cells, columns.cachecontrol)
   const cookie = cellAt(cells, columns.cookie)
-  const setsCookie = cellAt(cells, columns.setcookie) !== ''
+  const setsCookie = !NO_VALUE.test(cellAt(cells, columns.setcookie))
   return status || cacheControl || cookie || setsCookie
     ? { status, cacheControl, cookie, setsCookie }
     : undefined

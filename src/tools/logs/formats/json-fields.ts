@@ -38,6 +38,8 @@ function meaningOf(path: string[], { meanings, columns: names }: FormatContext):
     const under = (parent: RegExp): boolean => parts.slice(0, dropped).some((part) => parent.test(part))
     const misleads =
       under(FOREIGN_PARENT) ||
+      // No server logs the cost of a miss, so `graphql.cost` is an application's own.
+      (field === 'cost' && dropped > 0) ||
       (under(OF_THE_REQUEST) && (NOT_OF_THE_REQUEST.includes(field) || name === 'contentlength')) ||
       (under(OF_THE_RESPONSE) && NOT_OF_THE_RESPONSE.includes(field))
     if (names[field] !== undefined || !misleads) return { field, rank: rank + 100 * dropped }

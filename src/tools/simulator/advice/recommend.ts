@@ -2,8 +2,10 @@ import type { Table } from '../../../core/settings/overrides.ts'
 import type { Settings } from '../../../core/settings/settings.ts'
 import type { ShieldNode } from '../../../core/settings/topology.ts'
 import {
+  atPeak,
   CLOUDFLARE_PRICES,
   fitsFreePlan,
+  MONTH_MS,
   monthlyUsage,
   type Plan,
   type Usage,
@@ -11,9 +13,10 @@ import {
 import { QUICK, samplingNotes, withinBudget } from '../budget.ts'
 import { type Conditions, EDGES_ALONE, NO_CACHE, TWO_TIERS } from '../comparison.ts'
 import { type MonthlyCost, monthlyCostOf, type Outcome, type Pricing } from '../outcome.ts'
-import { edgesOf, type Rival, simulatedSettings } from '../scenario.ts'
+import { edgesOf, type Rival, type Scenario, simulatedSettings } from '../scenario.ts'
+import { simulate } from '../simulate.ts'
 import { shareable, simulateAll } from '../threads.ts'
-import { spanOf, type Workload } from '../workload.ts'
+import { DEFAULT_START, spanOf, type Workload } from '../workload.ts'
 import { type Choice, candidatesFor, choiceOf, MISSES_A_SECOND_PER_SHARD } from './candidates.ts'
 
 export interface Question extends Pricing {
@@ -71,6 +74,18 @@ function busiest(workload: Workload, periodMs: number): number {
   return most * Math.max(1, periodMs / spanOf(workload))
 }
 
+/** What a deployment uses in a month with hardly a reader: the scheduler's rounds, and the leases. */
+async function idleUsage(scenario: Scenario): Promise<Usage> {
+  const quiet = {
+    times: Float64Array.of(DEFAULT_START, DEFAULT_START + MONTH_MS),
+    objects: new Uint32Array(2),
+    readers: new Uint32Array(2),
+    colos: [],
+    sizes: Float64Array.of(1),
+  }
+  return (await simulate(quiet, scenario)).usage
+}
+
 function choose(rows: ShoalRow[], subscription: number): ShoalRow {
   const byCost = rows.toSorted((a, b) => a.monthlyCost.total - b.monthlyCost.total)
   const most = (byCost[0] as ShoalRow).monthlyCost.total * (1 + WORTH_PAYING) + subscription
@@ -93,7 +108,7 @@ class Trials {
   readonly tried = new Map<string, ShoalRow>()
   readonly #question: Question
   readonly #onProgress: (share: number) => void
-  /** Of the Free plan's limits: what the busiest day takes, with headroom, for each that a mean day does. */
+  /** The requests of the busiest day, skipped ones included, for each of a mean day. */
   readonly #peak: number
 
   constructor(workload: Workload, question: Question, onProgress: (share: number) => void) {
@@ -102,12 +117,11 @@ class Trials {
     this.workload = workload
     this.#question = question
     this.#onProgress = onProgress
-    this.#peak =
-      FREE_HEADROOM * Math.max(1, busiest(workload, DAY_MS) / meanDay) * (1 + question.otherRequests / length)
+    this.#peak = Math.max(1, busiest(workload, DAY_MS) / meanDay) * (1 + question.otherRequests / length)
   }
 
-  fitsFree(usage: Partial<Usage>): boolean {
-    return fitsFreePlan(monthlyUsage(usage, spanOf(this.workload)), this.#peak)
+  fitsFree(usage: Partial<Usage>, idle: Partial<Usage> = {}): boolean {
+    return fitsFreePlan(atPeak(monthlyUsage(usage, spanOf(this.workload)), idle, this.#peak), FREE_HEADROOM)
   }
 
   async shoal(choices: Choice[]): Promise<void> {
@@ -129,11 +143,12 @@ class Trials {
       return { ...question.conditions, settings, edges, rival }
     })
     const outcomes = await simulateAll(this.workload, scenarios, this.#onProgress)
+    const idle = await Promise.all(scenarios.map(idleUsage))
     return outcomes.map((outcome, at) => ({
       name: variants[at]?.name ?? '',
       ...outcome,
       monthlyCost: monthlyCostOf(outcome, question, scenarios[at]?.settings.plan) as MonthlyCost,
-      fitsFreePlan: this.fitsFree(outcome.usage),
+      fitsFreePlan: this.fitsFree(outcome.usage, idle[at]),
     }))
   }
 }
