@@ -52,6 +52,10 @@ const DOUBTS: Check[] = [
     'seems to have a further column; keep the URL alone',
   ],
   [matches(/["<>“”‘’]/), 'has a quote or a bracket'],
+  [matches(/&(amp|#0*38|#x0*26);|\\/i), 'has an escape of HTML or JSON; write the plain character'],
+  [matches(/^[^?]*[^?/=]https?:\/\//i), 'seems to be two URLs; put each on a line of its own'],
+  [matches(/…|\.{3}$/), 'seems to have been shortened; write the whole URL'],
+  [matches(/^\/\//), 'starts with //; put https: before a host, or start a path with one /'],
   [matches(/\*/), 'has a *, which is no wildcard here; purge a prefix with --under'],
 ]
 

@@ -6,7 +6,7 @@ const MOST_NAMES = 200
 export class Layout {
   readonly #used = new Map<Field, Set<string>>()
   readonly #seen = new Set<string>()
-  /** Unused columns whose values look like a field that is missing. */
+  /** Unused columns whose values look like a field. */
   readonly suspects = new Map<Field, string>()
 
   use(field: Field, name: string): void {
@@ -24,6 +24,7 @@ export class Layout {
   inspect(name: string, value: string): void {
     if (/^(200|30[124]|404)(\.0+)?$/.test(value)) this.suspects.set('status', name)
     else if (/^(GET|POST|HEAD)$/.test(value)) this.suspects.set('method', name)
+    else if (/^[A-Z]{3,9} \S+ HTTP\//.test(value)) this.suspects.set('url', name)
   }
 
   get used(): Partial<Record<Field, string[]>> {

@@ -1,5 +1,5 @@
 import { basename } from 'node:path'
-import { FIELDS, type Field } from './fields.ts'
+import { FIELDS, type Field, plainName } from './fields.ts'
 import type { Layout } from './layout.ts'
 
 /** How files with the same format and columns were read. */
@@ -10,11 +10,15 @@ export interface Reading {
   used: Partial<Record<Field, string[]>>
   unused: string[]
   assumed: string[]
-  /** Unused columns whose values look like a field that is missing. */
+  /** Unused columns whose values look like a field that is missing, or like a better source of the URL. */
   suspects: Partial<Record<Field, string>>
 }
 
 const SHOWN_UNUSED = 12
+/** nginx's `$uri` and its like are the path after rewrites and without the query, so many URLs share one. */
+const PATH_ALONE = /^(uri|(url)?path)$/
+/** What the reports of analytics tools and sampled logs call the number of requests that a row stands for. */
+const COUNT = /^(requests|hits|count|requestcount|(page)?views|sampleinterval)$/
 
 function assumptions({ used }: Layout, isInFileOrder: boolean, hasRequestLines: boolean): string[] {
   return [
@@ -32,14 +36,16 @@ export function readingOf(
   facts: { isInFileOrder: boolean; hasMethods: boolean },
 ): Omit<Reading, 'files'> {
   const { used, unused, suspects } = layout
+  const isWanted = (field: Field, name: string): boolean =>
+    field === 'url'
+      ? unused.includes(name) && (used.url ?? []).some((each) => PATH_ALONE.test(plainName(each)))
+      : !used[field] && !(field === 'method' && facts.hasMethods)
   return {
     format,
     used,
     unused,
     assumed: assumptions(layout, facts.isInFileOrder, facts.hasMethods),
-    suspects: Object.fromEntries(
-      [...suspects].filter(([field]) => !used[field] && !(field === 'method' && facts.hasMethods)),
-    ),
+    suspects: Object.fromEntries([...suspects].filter(([field, name]) => isWanted(field, name))),
   }
 }
 
@@ -61,6 +67,13 @@ function describe({ format, files, used, unused, assumed }: Reading): string {
 export function readingNotes(readings: Reading[]): string[] {
   return readings.flatMap((reading) => [
     describe(reading),
+    ...reading.unused
+      .filter((name) => COUNT.test(plainName(name)))
+      .map(
+        (name) =>
+          `The unused column "${name}" looks like a count, but each line is taken for one request. ` +
+          'If a line sums up several, the results are wrong: export the requests themselves.',
+      ),
     ...Object.entries(reading.suspects).map(
       ([field, name]) =>
         `The unused column "${name}" looks like the ${field}. If it is, give --columns "${field}=${name}".`,

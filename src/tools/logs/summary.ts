@@ -34,7 +34,8 @@ export function logWarnings(summary: LogSummary): string[] {
   }
   if (summary.lastTime > 0 && summary.lastTime < EARLIEST_DATE_MS) {
     warnings.push(
-      'The times are too small to be dates. They count as seconds unless --time-format says otherwise.',
+      'The times are too small to be dates. They count as seconds unless --time-format says otherwise. ' +
+        'If they are durations, name the right column with --columns time=NAME.',
     )
   }
   if (summary.firstTime < EARLIEST_DATE_MS && summary.lastTime >= EARLIEST_DATE_MS) {

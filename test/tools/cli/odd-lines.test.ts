@@ -1,5 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { run } from '../../../src/tools/cli/size.ts'
+import { readUrlFiles } from '../../../src/tools/cli/url-list.ts'
 import { save } from '../logs/helpers.ts'
 
 const START = 1_709_647_629
@@ -88,4 +89,35 @@ test('dates with no time of day are said to make bursts', async () => {
 test("a tiny site's one busy day does not multiply the scheduler's calls past the Free plan", async () => {
   const rows = requests.map((row, at) => ({ ...row, time: row.time + Math.min(at, 30) * DAY }))
   expect((await size(csv(rows))).deployment).toMatchObject({ plan: 'free', nodes: 7 })
+})
+
+test.each([
+  ['CSV', 'uri,request,bytes\n/index.php,GET /a HTTP/1.1,9\n/index.php,GET /b HTTP/1.1,9\n'],
+  [
+    'JSON',
+    jsonLines(['a', 'b'].map((page) => ({ uri: '/index.php', request: `GET /${page} HTTP/1.1`, bytes: 9 }))),
+  ],
+])('in %s, a request line beside a rewritten path is pointed out', async (_, text) => {
+  expect((await curves(text)).notes.join()).toContain('give --columns "url=request"')
+  const named = await size(text, '--curves-only', '--columns', 'url=request')
+  expect(named.objects).toBe(2)
+  expect(named.notes.join()).not.toContain('looks like')
+})
+
+test('a table of totals for each URL does not pass for a log in silence', async () => {
+  const { notes } = await curves('url,Hits,bytes\n/a,1000,5000000\n/b,20,100000\n')
+  expect(notes.join()).toContain('"Hits" looks like a count')
+})
+
+test.each([
+  ['https://example.com/x?a=1&amp;b=2', 'has an escape'],
+  ['https:\\/\\/example.com\\/k', 'has an escape'],
+  ['https://example.com/ehttps://example.com/f', 'seems to be two URLs'],
+  ['https://example.com/long/pa…', 'seems to have been shortened'],
+  ['//example.com/h', 'starts with //'],
+])('a list with %s is refused unless it is meant verbatim', async (line, advice) => {
+  const sound = ['/go?to=https://example.com/', '/image/w=80/https://example.com/a.png']
+  const file = [save([...sound, line].join('\n'))]
+  await expect(readUrlFiles({ file })).rejects.toThrow(new RegExp(`lines:\n.*:3: .* ${advice}`))
+  expect(await readUrlFiles({ file, verbatim: true })).toEqual([...sound, line])
 })

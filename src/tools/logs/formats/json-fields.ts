@@ -105,6 +105,8 @@ export class JsonFields {
       else if (key.meaning) {
         const { field, rank } = key.meaning
         const text = textOf(value)
+        if (field === 'url' && this.#lines <= INSPECTED_LINES)
+          this.#context.layout.inspect(key.path.join('.'), text)
         if (text === '' || rank >= (sources.get(field)?.meaning?.rank ?? Infinity)) continue
         sources.set(field, key)
         cells[FIELDS.indexOf(field)] = text
