@@ -42,9 +42,10 @@ function handle(request: Request, env: Env, context: Context): Response | Promis
   const edge = edgeFor(request, env)
   const { parts, edgeTier, exchange } = edge
   const { view, links } = parts
-  if (!isAdmin(request.url, view.settings.admin.prefix)) {
-    if (!request.headers.has('authorization')) return edge.handle(request, context)
-    return withoutToken(request, env.SHOAL_ADMIN_TOKEN).then((safe) => edge.handle(safe, context))
+  const { url } = request
+  if (!isAdmin(url, view.settings.admin.prefix)) {
+    if (!request.headers.has('authorization')) return edge.handle(request, url, context)
+    return withoutToken(request, env.SHOAL_ADMIN_TOKEN).then((safe) => edge.handle(safe, url, context))
   }
   const { colo } = dataCentreOf(request)
   const deployment = {

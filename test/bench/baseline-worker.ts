@@ -18,6 +18,17 @@ const LIKE_A_HIT = {
   }),
 }
 
+/** The headers that decide whether a request may be given a stored reply as it is. */
+const DECIDING =
+  `accept accept-encoding authorization cache-control cdn-loop if-match if-modified-since if-none-match
+if-unmodified-since pragma range upgrade x-http-method x-http-method-override x-method-override`.split(/\s/)
+
+/** The least that any cache must do. */
+async function reading({ url, method, headers }) {
+  const isPlain = url && method === 'GET' && !DECIDING.some((name) => headers.has(name))
+  return isPlain ? new Response(BODY, LIKE_A_HIT) : fresh()
+}
+
 let opened
 
 async function bareCache(request) {
@@ -31,6 +42,7 @@ const app = new Hono().get('*', cache({ cacheName: 'hono' }), fresh)
 const KINDS = {
   constant: fresh,
   same: () => new Response(BODY, LIKE_A_HIT),
+  reading,
   cache: bareCache,
   hono: app.fetch,
 }

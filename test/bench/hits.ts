@@ -19,6 +19,7 @@ export async function hits(defer) {
   const urls = {
     'constant Worker': baselines.constant,
     'the same headers': baselines.same,
+    'and reads the request': baselines.reading,
     'Shoal, memory': memory.fleet.edges[0].directUrl,
     'bare Cache API': baselines.cache,
     'Shoal, Cache API': cache.fleet.edges[0].directUrl,

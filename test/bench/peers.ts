@@ -9,10 +9,10 @@ import { bundle, COMPATIBILITY_DATE } from '../../src/tools/fleet/bundle.ts'
 import { freePort } from '../support/tools.ts'
 import { isInstalled } from './wrk.ts'
 
-/** Two constant Workers, a bare Cache API Worker and Hono's middleware, each on a direct port. */
+/** Three constant Workers, a bare Cache API Worker and Hono's middleware, each on a direct port. */
 export async function startBaselines() {
   const script = await bundle(join(import.meta.dirname, 'baseline-worker.ts'))
-  const names = ['constant', 'same', 'cache', 'hono']
+  const names = ['constant', 'same', 'reading', 'cache', 'hono']
   const workers = names.map((name) => ({
     name,
     script,

@@ -32,7 +32,7 @@ export function accepts(acceptEncoding: string | null, coding: string): boolean 
 }
 
 export function codingFor(acceptEncoding: string | null): OfferedCoding {
-  return accepts(acceptEncoding, 'gzip') ? 'gzip' : 'identity'
+  return acceptEncoding !== null && accepts(acceptEncoding, 'gzip') ? 'gzip' : 'identity'
 }
 
 function codingsOf(headers: HeaderList): string[] {

@@ -25,8 +25,23 @@ function normalise(name: string, value: string | null): string | null {
   return name === 'accept' ? splitList(value).join(',') : value
 }
 
+function fingerprintOf(vary: readonly string[], request: HeaderReader): string {
+  return fingerprint(JSON.stringify(vary.map((name) => [name, normalise(name, request.get(name))])))
+}
+
+/** Most copies that vary do so on nothing else. */
+export function variesOnCodingAlone(vary: readonly string[]): boolean {
+  return vary.length === 1 && vary[0] === 'accept-encoding'
+}
+
+/** Worked out once, since a hit must not pay for a hash. */
+export const CODING_VARIANTS = new Map<string | null, string>(
+  ['gzip', 'identity'].map((coding) => [coding, fingerprintOf(['accept-encoding'], { get: () => coding })]),
+)
+
 /** A fingerprint, so that cookies and other secrets are never stored. */
 export function variantOf(vary: readonly string[], request: HeaderReader): string {
   if (vary.length === 0) return ''
-  return fingerprint(JSON.stringify(vary.map((name) => [name, normalise(name, request.get(name))])))
+  const known = variesOnCodingAlone(vary) ? CODING_VARIANTS.get(request.get('accept-encoding')) : undefined
+  return known ?? fingerprintOf(vary, request)
 }

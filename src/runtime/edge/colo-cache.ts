@@ -2,7 +2,7 @@ import { type Body, fromStream, toBodyInit } from '../../core/body/body.ts'
 import { COPY_FORMAT, type Copy, expiryOf, usableUntil } from '../../core/http/copy.ts'
 import { suits } from '../../core/http/reuse.ts'
 import type { Requester } from '../../core/http/sharing.ts'
-import { variantOf } from '../../core/http/vary.ts'
+import { CODING_VARIANTS, variantOf, variesOnCodingAlone } from '../../core/http/vary.ts'
 import { ignore } from '../../core/util/async.ts'
 import { asciiJson } from '../../core/util/bytes.ts'
 import type { Found } from '../tier/ports.ts'
@@ -34,9 +34,10 @@ export class ColoCache {
     const first = await this.#match(cacheUrlOf(url, id), key)
     if (!first) return {}
     const { vary } = first.head
-    const isMarker = first.head.variant === undefined
-    if (isMarker) first.response.body?.cancel().catch(ignore)
-    const entry = isMarker ? await this.#match(cacheUrlOf(url, id, variantOf(vary, request)), key) : first
+    const variant = variantOf(vary, request)
+    const isElsewhere = first.head.variant !== variant && vary.length > 0
+    if (isElsewhere) first.response.body?.cancel().catch(ignore)
+    const entry = isElsewhere ? await this.#match(cacheUrlOf(url, id, variant), key) : first
     if (entry?.head.variant !== undefined && suits(entry.head, request)) {
       return { vary, held: { copy: entry.head, body: fromStream(entry.response.body) } }
     }
@@ -47,14 +48,25 @@ export class ColoCache {
   async put(id: number, copy: Copy, body: Body): Promise<void> {
     const keepUntil = Math.max(usableUntil(copy), Math.max(Date.now(), expiryOf(copy)) + KEPT_STALE_MS)
     const seconds = Math.min(LONGEST_SECONDS, Math.ceil((keepUntil - Date.now()) / 1000))
-    await this.#put(cacheUrlOf(copy.url, id, copy.variant), copy, toBodyInit(body, copy.size), seconds)
-    if (copy.vary.length === 0) return
+    const variant = variesOnCodingAlone(copy.vary) && (await this.#comesFirst(id, copy)) ? '' : copy.variant
+    await this.#put(cacheUrlOf(copy.url, id, variant), copy, toBodyInit(body, copy.size), seconds)
+    if (copy.vary.length === 0 || variesOnCodingAlone(copy.vary)) return
     const marker: VaryMarker = { format: copy.format, key: copy.key, vary: copy.vary }
     await this.#put(cacheUrlOf(copy.url, id), marker, new Uint8Array(1), LONGEST_SECONDS)
   }
 
   async remove(id: number, copy: Copy): Promise<void> {
     await this.#use((cache) => cache.delete(cacheUrlOf(copy.url, id, copy.variant)))
+    if (variesOnCodingAlone(copy.vary)) await this.#use((cache) => cache.delete(cacheUrlOf(copy.url, id)))
+  }
+
+  /** The URL's own address holds the gzip variant, or else the only one, so that most hits take one lookup. */
+  async #comesFirst(id: number, copy: Copy): Promise<boolean> {
+    const gzip = CODING_VARIANTS.get('gzip')
+    if (copy.variant === gzip) return true
+    const first = await this.#match(cacheUrlOf(copy.url, id), copy.key)
+    first?.response.body?.cancel().catch(ignore)
+    return first?.head.variant !== gzip
   }
 
   async #put(address: string, head: Copy | VaryMarker, body: BodyInit, seconds: number): Promise<void> {

@@ -27,6 +27,7 @@ import { entityOf, fit, toResponse } from './respond.ts'
 import { bypassReason } from './screening.ts'
 import { SharedHeaders } from './shared-headers.ts'
 
+const READS = ['GET', 'HEAD']
 const REMEMBERED_ROUTES = 4096
 const LONGEST_REMEMBERED_URL = 512
 
@@ -66,17 +67,17 @@ export class Edge {
   }
 
   /** A hit in memory comes back at once, without a promise. */
-  handle(request: Request, context: Context): Response | Promise<Response> {
+  handle(request: Request, url: string, context: Context): Response | Promise<Response> {
     const now = Date.now()
-    const route = this.#locate(request.url)
-    const isRead = request.method === 'GET' || request.method === 'HEAD'
+    const route = this.#locate(url)
+    const isRead = READS.includes(request.method)
     const isCurrent = this.exchange.isCurrent(now, typeof route === 'string' ? 0 : route.policy.purgeLag)
     const answering =
       isCurrent || !isRead
         ? this.#answer(request, route, 'checked', context)
         : this.#whenIdle(request, context, now)
     if (answering instanceof Response) {
-      this.exchange.plan(context, now, request.url)
+      this.exchange.plan(context, now, url)
       return answering
     }
     return this.#finish(request, answering, context, now, isCurrent || !isRead)
@@ -145,7 +146,7 @@ export class Edge {
   ): Answering {
     if (typeof route === 'string' || hasLooped(request.headers.get('cdn-loop'), route.origin, route.url))
       return this.#refuse(route)
-    if (request.method !== 'GET' && request.method !== 'HEAD') return this.#write(request, route, context)
+    if (!READS.includes(request.method)) return this.#write(request, route, context)
     // Only a pending check can leave a request unanswered.
     return this.#read(request, route, check, context) as Answering
   }
@@ -216,8 +217,9 @@ export class Edge {
     context: Context,
   ): Response | Promise<Answer | Response | 'unchecked'> {
     const { view, memory } = this.parts
-    const given = parseCacheControl(request.headers.get('cache-control') ?? request.headers.get('pragma'))
-    const reason = bypassReason(view.settings, route, request, given, check !== 'unreachable')
+    const { headers } = request
+    const given = parseCacheControl(headers.get('cache-control') ?? headers.get('pragma'))
+    const reason = bypassReason(view.settings, route, headers, given, check !== 'unreachable')
     // A run-time setting that sends the request past the cache may since have been lifted.
     if (reason && check === 'pending' && Object.keys(view.overrides.patch).length > 0)
       return Promise.resolve('unchecked')
@@ -227,8 +229,9 @@ export class Edge {
     const id = key === route.url ? route.id : idOf(key)
     const directives = requestDirectivesOf(given, view.settings.http.honorReload)
     const wanted = { id, key, url: route.url, shared, directives, purgesChecked: check === 'checked' }
-    if (check !== 'pending') memory.reference(id, Date.now())
-    const hit = check === 'pending' ? undefined : memoryHit(this.parts, request, wanted)
+    const now = Date.now()
+    if (check !== 'pending') memory.reference(id, now)
+    const hit = check === 'pending' ? undefined : memoryHit(this.parts, request, wanted, now)
     if (hit !== undefined) return hit
     return this.#lookUp(request, route, wanted, check, context).catch((error) => {
       console.error(`shoal: a lookup failed, so the request goes to the origin: ${messageOf(error)}`)

@@ -41,6 +41,7 @@ export function memoryHit(
   { memory, view, reporter, notifier, name }: Parts,
   request: Request,
   { id, key, url, shared, directives, purgesChecked }: Wanted,
+  now: number,
 ): Response | Promise<Answer> | undefined {
   const entry = memory.get(id, key, shared)
   if (!entry) return undefined
@@ -48,7 +49,6 @@ export function memoryHit(
   // A redirect or a refusal may have to be fitted to the client's own spelling of the URL.
   if (copy.status >= 300 && url !== request.url) return undefined
   if (notifier.isPending(url, copy.tags)) return undefined
-  const now = Date.now()
   const purgeState = view.log.purgeStateOf(copy)
   if (useOf(copy, purgeState, directives, now) !== 'fresh') return undefined
   // The next hit need not look through the log again.

@@ -10,8 +10,8 @@ import { type Answer, originFailure } from './answer.ts'
 import { toHeaders } from './raw-headers.ts'
 import { acceptEncodingOf, entityOf, readableBy } from './respond.ts'
 
-export function isWebSocket(request: Request): boolean {
-  return request.headers.get('upgrade')?.toLowerCase() === 'websocket'
+export function isWebSocket({ headers }: Pick<Request, 'headers'>): boolean {
+  return headers.get('upgrade')?.toLowerCase() === 'websocket'
 }
 
 function headersFor(request: Request, origin: string): HeaderList {

@@ -8,14 +8,13 @@ import { isWebSocket } from './pass-through.ts'
 export function bypassReason(
   settings: Settings,
   route: Route,
-  request: Request,
+  headers: Headers,
   directives: Directives,
   purgesChecked: boolean,
 ): string | undefined {
-  const { headers } = request
   if (settings.bypass) return 'setting'
   if (!purgesChecked && settings.purge.whenUnreachable === 'bypass') return 'purges-unchecked'
-  if (isWebSocket(request)) return 'websocket'
+  if (isWebSocket({ headers })) return 'websocket'
   if (headers.get('accept')?.startsWith('text/event-stream')) return 'stream'
   if (METHOD_OVERRIDES.some((name) => headers.has(name))) return 'method-override'
   // RFC 9111, 4.3.2: these conditions are for the origin alone.

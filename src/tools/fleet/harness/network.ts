@@ -11,9 +11,9 @@ const { ZONE, FRONT } = env as { ZONE?: Fetcher; FRONT?: Fetcher }
 const hosts = new Set<string>()
 
 /** Every host that reaches an edge is taken to be of the zone. */
-export function enterZone(url: string, context: ExecutionContext): void {
+export function enterZone(request: Request, context: ExecutionContext): void {
   if (!ZONE) return
-  if (hosts.size < MOST_HOSTS) hosts.add(new URL(url).host)
+  if (hosts.size < MOST_HOSTS) hosts.add(new URL(request.url).host)
   // The runtime would send the request to the real host of that name.
   context.passThroughOnException = ignore
 }

@@ -68,25 +68,41 @@ async function broadcast(request: Request, env: Env): Promise<Response> {
 
 type Incoming = Request<unknown, IncomingRequestCfProperties>
 
+let latest = { given: '', url: '', conditions: isolate.conditions }
+
+function publicUrlOf(given: string): string {
+  const { conditions } = isolate
+  if (given === latest.given && conditions === latest.conditions) return latest.url
+  const path = given.indexOf('/', 8)
+  const isDirect = conditions.directUrls.includes(given.slice(0, path))
+  latest = { given, conditions, url: isDirect ? conditions.publicUrl + given.slice(path) : given }
+  return latest.url
+}
+
 /** The request with this edge's `cf`, and with the public URL in place of a direct one. */
 function asOnCloudflare(request: Incoming): Incoming {
-  const { publicUrl, directUrls } = isolate.conditions
-  const { url } = request
-  const path = url.indexOf('/', 8)
-  const renamed = directUrls.includes(url.slice(0, path)) ? publicUrl + url.slice(path) : undefined
-  if (identity.isLibrary)
-    return new Request(renamed ? new Request(renamed, request) : request, { cf }) as Incoming
-  // Shadowing two properties costs a benchmark far less than copying the request, but a copy loses them.
-  Object.defineProperty(request, 'cf', { value: cf })
-  if (renamed) Object.defineProperty(request, 'url', { value: renamed })
-  return request
+  if (!identity.isLibrary) return request
+  return new Request(new Request(publicUrlOf(request.url), request), { cf }) as Incoming
+}
+
+// Shoal's own Worker needs no copy, which would cost a benchmark more than a hit does.
+if (!identity.isLibrary && identity.colo !== '') {
+  const realUrl = Object.getOwnPropertyDescriptor(Request.prototype, 'url')?.get
+  Object.defineProperties(Request.prototype, {
+    cf: { get: () => cf },
+    url: {
+      get(this: Request): string {
+        return publicUrlOf(realUrl?.call(this))
+      },
+    },
+  })
 }
 
 export default {
   fetch(request, env, context) {
     if (identity.colo === '') return broadcast(request, env)
     const incoming = asOnCloudflare(request)
-    enterZone(incoming.url, context)
+    enterZone(incoming, context)
     return product.default.fetch(incoming, bindingsFor(env), context)
   },
   scheduled: (controller, env, context) => product.default.scheduled(controller, bindingsFor(env), context),
