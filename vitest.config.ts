@@ -7,6 +7,6 @@ export default defineConfig(({ mode }) => ({
     include: mode === 'apps' ? ['test/apps/*.test.ts'] : ['test/**/*.test.ts', '!test/apps/**'],
     testTimeout: 60_000,
     hookTimeout: 60_000,
-    maxWorkers: 3,
+    maxWorkers: 4,
   },
 }))

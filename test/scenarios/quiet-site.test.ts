@@ -58,15 +58,17 @@ describe('an idle edge', () => {
     expect((await changed.get('SYD')).text).toBe('v2')
   })
 
-  test("takes another isolate's view of the log, but not one that is too old", async () => {
+  test("takes another isolate's view of the log, but not one from the future or too old", async () => {
     const warm = await warmPage(site)
     await rest()
     await warm.get('SYD')
     await site.controls.inject({ objects: '*', mode: 'fail' })
     const inNewIsolate = () => site.controls.restartEdge().then(() => warm.get('SYD'))
     await eventually(async () => (await inNewIsolate()).trail).toEqual(['shoal-edge-SYD; hit'])
-    await site.controls.advance(MAX_LAG)
-    expect((await inNewIsolate()).trail).toEqual(['shoal-edge-SYD; hit; detail=purges-unchecked'])
+    for (const step of [-60_000, 60_000 + MAX_LAG]) {
+      await site.controls.advance(step)
+      expect((await inNewIsolate()).trail).toEqual(['shoal-edge-SYD; hit; detail=purges-unchecked'])
+    }
   })
 
   test('waits for nothing under a rule with a longer lag, and purges within that', async () => {

@@ -16,7 +16,8 @@ async function kill({ pid, ended }) {
 test('after kill -9, stored objects are whole, half-stored ones are gone, and purges hold', async () => {
   const origin = await startOrigin()
   onTestFinished(origin.stop)
-  const args = ['--origin', origin.url, '--state', state, ...PATIENTLY]
+  // A restart takes longer than this lag, so the promise is due by then.
+  const args = ['--origin', origin.url, '--state', state, '--set', 'purge.maxLag=400ms', ...PATIENTLY]
   let dev = await startDev(args)
   onTestFinished(() => dev.stop())
   const get = (path, colo) => send(dev.url + path, { headers: { 'shoal-colo': colo } })

@@ -30,7 +30,9 @@ export class SharedView {
       const response = await (await caches.open(CACHE_NAME)).match(this.#keyFor(url))
       const stored = await response?.json<Stored>()
       if (stored?.format !== VIEW_FORMAT) return
-      this.#view.absorb(stored.update, Math.min(stored.at, Date.now()) - SHARED_VIEW_MARGIN_MS)
+      const at = stored.at - SHARED_VIEW_MARGIN_MS
+      // One from the future was written under a wrong clock, so its age is unknown.
+      this.#view.absorb(stored.update, at <= Date.now() ? at : Number.NEGATIVE_INFINITY)
     } catch {
       return
     }
