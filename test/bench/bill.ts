@@ -1,3 +1,4 @@
+import { LEASE_MS, RENEW_WITHIN_MS } from '../../src/core/purge/lease.ts'
 import { gbSecondsOf, MONTH_MS, monthlyBill } from '../../src/core/sizing/prices.ts'
 import { mapConcurrently } from '../../src/core/util/async.ts'
 import { seededRandom } from '../../src/core/util/random.ts'
@@ -50,24 +51,23 @@ function periodsWithAny(events, periodSeconds, parties) {
 
 function usageAt(requests, counted) {
   const isolates = Math.max(ISOLATES, requests / SECONDS / REQUESTS_PER_ISOLATE)
-  const reports = periodsWithAny(requests, 2.5, isolates)
-  // A request that finds its isolate's view too old exchanges first, and reports afterwards as well.
-  const exchanges = reports + requests * Math.exp((-5 * requests) / SECONDS / isolates)
+  // An idle isolate's check brings its report along. One that travels with a miss is counted all the same.
+  const exchanges = periodsWithAny(requests, 2.5, isolates)
   const asks = requests * EDGE_MISS_SHARE * counted.asks
   const rows = requests * EDGE_MISS_SHARE * counted.rows
   // The root is the busiest node: at worst, every ask between shields is for it.
   const misses = requests * EDGE_MISS_SHARE
   const shards = Math.ceil((asks - misses + (misses + exchanges) / NODES) / SECONDS / CALLS_PER_SHARD)
   const objects = (NODES + CLUSTERS) * shards + 1
-  const logReads = periodsWithAny(exchanges, 1, NODES * shards)
-  // Each store's hint passes up to three directories and reaches every shield, in batches.
+  const renewals = (NODES * shards * MONTH_MS) / (LEASE_MS - RENEW_WITHIN_MS)
+  // Each store's hint passes up to three directories and reaches every shield, in batches at their closest.
   const hints =
     periodsWithAny(rows, 0.65, NODES * shards) +
     periodsWithAny(rows, 0.65, shards) * NODES +
     periodsWithAny(rows, 0.15, CLUSTERS * shards) * CLUSTERS
   const rounds = (SECONDS / 60) * (3 * NODES * shards + 1)
   const demand = periodsWithAny(misses, 2, NODES * shards)
-  const calls = asks + exchanges + logReads + hints + demand + rounds
+  const calls = asks + exchanges + renewals + hints + demand + rounds
   const alarms = periodsWithAny(asks + exchanges + hints, 5, objects)
   const usage = {
     workerRequests: requests + SECONDS / 60,
