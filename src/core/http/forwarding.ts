@@ -5,6 +5,10 @@ import { endToEnd, type HeaderList, headerOf, splitList, withHeader } from './he
 /** The origin that is the zone's own DNS record for the request's host. */
 export const ZONE = 'zone'
 
+export function isRead(method: string): boolean {
+  return method === 'GET' || method === 'HEAD'
+}
+
 export const METHOD_OVERRIDES = ['x-http-method', 'x-http-method-override', 'x-method-override']
 
 /**

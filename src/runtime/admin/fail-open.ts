@@ -1,4 +1,4 @@
-import { ZONE } from '../../core/http/forwarding.ts'
+import { isRead, ZONE } from '../../core/http/forwarding.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import { deployedOrigin } from '../rpc/included.ts'
 import type { Context } from '../tier/request.ts'
@@ -15,13 +15,13 @@ export function failingOpen(
   context: Context & { passThroughOnException?(): void },
   handle: () => Response | Promise<Response>,
 ): Response | Promise<Response> {
-  const isRead = request.method === 'GET' || request.method === 'HEAD'
   // This covers what cannot be caught here. The runtime sends the request again just as it is.
-  if (isRead && !request.headers.has('authorization')) context.passThroughOnException?.()
+  if (isRead(request.method) && !request.headers.has('authorization')) context.passThroughOnException?.()
   const passOn = async (error: unknown, hasBegun = true): Promise<Response> => {
     console.error(`shoal: an exception: ${messageOf(error)}`)
     // The origin may have had a write already, and must not get it twice.
-    if (hasBegun && !isRead) return new Response('The request failed on its way.\n', { status: 502 })
+    if (hasBegun && !isRead(request.method))
+      return new Response('The request failed on its way.\n', { status: 502 })
     return fetch(await withoutToken(request, adminToken))
   }
   try {

@@ -5,7 +5,7 @@ import type { Route } from '../../core/settings/rules.ts'
 import { withDeadline } from '../../core/util/async.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import { formatSize } from '../../core/util/units.ts'
-import { callOrigin } from '../tier/origin.ts'
+import { callOrigin, operatorAccess } from '../tier/origin.ts'
 import type { Deployment } from './deployment.ts'
 import { readUpTo } from './input.ts'
 import { Problem, quoted } from './problem.ts'
@@ -26,7 +26,7 @@ async function download(
   limit: number,
   signal: AbortSignal,
 ): Promise<Uint8Array | undefined> {
-  const access = { env, route, count, http: view.settings.http, limiters: new Map() }
+  const access = operatorAccess(env, route, view.settings, count)
   const headers = sharedHeaders(forwardedHeaders([], route.url, route.origin))
   const response = await callOrigin(access, route.url, { headers, signal })
   if (response.status !== 200) {

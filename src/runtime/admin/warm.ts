@@ -9,7 +9,7 @@ import { NOT_ADMITTED } from '../rpc/api.ts'
 import { lending } from '../rpc/edge-fetcher.ts'
 import { servingNodes } from '../scheduler/round.ts'
 import { type EdgeFetch, fetchesAtEdge } from '../tier/edge-fetch.ts'
-import { edgeFetchOf } from '../tier/origin.ts'
+import { edgeFetchOf, operatorAccess } from '../tier/origin.ts'
 import type { Deployment } from './deployment.ts'
 import { Problem } from './problem.ts'
 
@@ -38,9 +38,7 @@ function batchesOf(entries: WarmedUrl[], shards: number): Batch[] {
 function edgeFetchFor({ env, view, count, context }: Deployment): EdgeFetch {
   return edgeFetchOf((url) => {
     const route = routeFor(view.settings, url)
-    return typeof route === 'string'
-      ? undefined
-      : { env, route, count, http: view.settings.http, limiters: new Map() }
+    return typeof route === 'string' ? undefined : operatorAccess(env, route, view.settings, count)
   }, context)
 }
 

@@ -1,7 +1,7 @@
 import { discard, metered } from '../../core/body/body.ts'
 import { parseCacheControl } from '../../core/http/cache-control.ts'
 import { edgeName, type Hop } from '../../core/http/cache-status.ts'
-import { hasLooped } from '../../core/http/forwarding.ts'
+import { hasLooped, isRead } from '../../core/http/forwarding.ts'
 import { idOf, keyOf } from '../../core/http/key.ts'
 import { requestDirectivesOf } from '../../core/http/reuse.ts'
 import { EDGE_LOG } from '../../core/purge/log.ts'
@@ -27,7 +27,6 @@ import { entityOf, fit, toResponse } from './respond.ts'
 import { bypassReason } from './screening.ts'
 import { SharedHeaders } from './shared-headers.ts'
 
-const READS = ['GET', 'HEAD']
 const REMEMBERED_ROUTES = 4096
 const LONGEST_REMEMBERED_URL = 512
 
@@ -70,17 +69,16 @@ export class Edge {
   handle(request: Request, url: string, context: Context): Response | Promise<Response> {
     const now = Date.now()
     const route = this.#locate(url)
-    const isRead = READS.includes(request.method)
     const isCurrent = this.exchange.isCurrent(now, typeof route === 'string' ? 0 : route.policy.purgeLag)
-    const answering =
-      isCurrent || !isRead
-        ? this.#answer(request, route, 'checked', context)
-        : this.#whenIdle(request, context, now)
+    const needsNoCheck = isCurrent || !isRead(request.method)
+    const answering = needsNoCheck
+      ? this.#answer(request, route, 'checked', context)
+      : this.#whenIdle(request, context, now)
     if (answering instanceof Response) {
       this.exchange.plan(context, now, url)
       return answering
     }
-    return this.#finish(request, answering, context, now, isCurrent || !isRead)
+    return this.#finish(request, answering, context, now, needsNoCheck)
   }
 
   async #finish(
@@ -146,7 +144,7 @@ export class Edge {
   ): Answering {
     if (typeof route === 'string' || hasLooped(request.headers.get('cdn-loop'), route.origin, route.url))
       return this.#refuse(route)
-    if (!READS.includes(request.method)) return this.#write(request, route, context)
+    if (!isRead(request.method)) return this.#write(request, route, context)
     // Only a pending check can leave a request unanswered.
     return this.#read(request, route, check, context) as Answering
   }

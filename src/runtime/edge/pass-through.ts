@@ -1,7 +1,7 @@
 import { fromStream } from '../../core/body/body.ts'
 import type { Hop } from '../../core/http/cache-status.ts'
 import { codingFor } from '../../core/http/coding.ts'
-import { forwardedHeaders } from '../../core/http/forwarding.ts'
+import { forwardedHeaders, isRead } from '../../core/http/forwarding.ts'
 import { type HeaderList, withHeader, without } from '../../core/http/headers.ts'
 import { ignore, withDeadline } from '../../core/util/async.ts'
 import { admit, callOrigin, headOf, type OriginAccess, OVERLOADED, reportFailure } from '../tier/origin.ts'
@@ -28,7 +28,7 @@ export async function passThrough(
   hop: Hop,
 ): Promise<Answer | Response> {
   const { method, url } = request
-  const body = method === 'GET' || method === 'HEAD' ? null : request.body
+  const body = isRead(method) ? null : request.body
   // An upload's pace is its client's, so a few slow ones must not take every place.
   const leave = body || isWebSocket(request) ? ignore : await admit(access, context, true)
   if (!leave) return originFailure({ timedOut: false, pause: OVERLOADED }, [hop])

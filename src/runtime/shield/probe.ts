@@ -5,7 +5,7 @@ import type { Settings } from '../../core/settings/settings.ts'
 import type { Count } from '../../core/stats/counters.ts'
 import { ignore, withDeadline } from '../../core/util/async.ts'
 import { messageOf } from '../../core/util/errors.ts'
-import { callOrigin } from '../tier/origin.ts'
+import { callOrigin, operatorAccess } from '../tier/origin.ts'
 
 export const PROBE_TIMEOUT_MS = 15_000
 const TELLING_HEADERS = /^(content-type|age|x-varnish|(.+-)?cache(-status)?)$/
@@ -19,7 +19,7 @@ export async function probeOrigin(
 ): Promise<Fetched> {
   const route = routeFor(settings, url)
   if (typeof route === 'string') return { error: 'no origin is set for this URL' }
-  const access = { env, route, http: settings.http, limiters: new Map(), count }
+  const access = operatorAccess(env, route, settings, count)
   const sent = sharedHeaders(forwardedHeaders([['user-agent', 'shoal-doctor']], route.url, route.origin))
   const abort = new AbortController()
   const startedAt = Date.now()

@@ -105,7 +105,7 @@ export class Pushes {
     })
   }
 
-  export(id: number): { copy: Copy; body: Uint8Array }[] {
+  export(id: number): Exported {
     const { store } = this.#parts
     if (store.placement.counts.get(id, 'size') > MAX_PUSHED_BYTES) return []
     return store.export(id, (copy) => this.#isFresh(copy))

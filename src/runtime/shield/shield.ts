@@ -159,7 +159,7 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
     return pushes.carryOut(orders, enclosed).finally(() => this.#base.upkeep.changed())
   }
 
-  async export(cursor: Cursor, id: number): Promise<{ copy: Copy; body: Uint8Array }[]> {
+  async export(cursor: Cursor, id: number): Promise<api.Exported> {
     return (await this.#current(cursor)).pushes.export(id)
   }
 

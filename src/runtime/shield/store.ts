@@ -15,6 +15,7 @@ import type { Count } from '../../core/stats/counters.ts'
 import { lengthOf } from '../../core/util/bytes.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import type { Database } from '../durable/database.ts'
+import type { Exported } from '../rpc/api.ts'
 import type { Found } from '../tier/ports.ts'
 import { type CacheRequest, idFor, requesterOf } from '../tier/request.ts'
 import { Rows, type Slot, type StoredRow } from './rows.ts'
@@ -155,7 +156,7 @@ export class ShieldStore {
   }
 
   /** Every variant that passes the test, with its whole body. */
-  export(id: number, wanted: (copy: Copy) => boolean): { copy: Copy; body: Uint8Array }[] {
+  export(id: number, wanted: (copy: Copy) => boolean): Exported {
     return this.slots.of(id).flatMap((slot) => {
       const stored = this.#read(slot)
       return stored && wanted(stored.copy)

@@ -26,6 +26,11 @@ export interface OriginAccess {
   through?: { edge: EdgeFetch | undefined }
 }
 
+/** For an operator's own fetches, which wait behind nobody. */
+export function operatorAccess(env: object, route: Route, { http }: Settings, count: Count): OriginAccess {
+  return { env, route, http, limiters: new Map(), count }
+}
+
 function bindingNamed(env: object, name: string): Fetcher {
   const binding: unknown = Reflect.get(env, name) ?? Reflect.get(exports, name)
   if (!binding) throw new Error(`the origin ${name} is neither a service binding nor an exported entrypoint`)
