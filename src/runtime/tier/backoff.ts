@@ -17,6 +17,8 @@ interface Failing {
   /** The pause after the next failure. */
   next: number
   ids: number[]
+  /** It has outlasted its first pause, or the origin asked for one. */
+  isLasting: boolean
 }
 
 export interface Failure {
@@ -40,7 +42,7 @@ export class Backoff {
     const [object, host] = namesOf(request).map((name) => this.#failing.get(name))
     const paused = [
       object,
-      host && !isOutdated && host.ids.length >= FAILURES_FOR_HOST ? host : undefined,
+      host?.isLasting && !isOutdated && host.ids.length >= FAILURES_FOR_HOST ? host : undefined,
     ].find((each) => each && now < each.until)
     return paused && { error: paused.error, status: paused.status, ms: paused.until - now }
   }
@@ -59,6 +61,8 @@ export class Backoff {
         status,
         until: isNew || retryAfterMs !== undefined ? now + pause : before.until,
         next: isNew ? Math.min(2 * own, LONGEST_PAUSE_MS) : own,
+        // A few broken URLs that fail together say nothing of the host, whose next good reply may be on its way.
+        isLasting: retryAfterMs !== undefined || (before !== undefined && (isNew || before.isLasting)),
         ids: [...new Set([...(before?.ids ?? []), request.id])].slice(-FAILURES_FOR_HOST),
       })
     }

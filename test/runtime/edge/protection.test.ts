@@ -156,6 +156,27 @@ describe('with a stale copy', () => {
     expect(paths.filter((path) => site.origin.count(path) > 1)).toHaveLength(3)
   })
 
+  it('broken pages leave the host in use, until nothing has answered for a second', async () => {
+    const paths = range(6).map(() => site.origin.serve(cacheable('old', { 'cache-control': 'max-age=100' })))
+    for (const path of paths) await site.get(path)
+    await site.controls.advance(200_000)
+    const [first, last, ...broken] = paths
+    for (const path of [first, last]) site.origin.serve(cacheable('new'), path)
+    const gate = barrier()
+    for (const path of broken)
+      site.origin.serve(({ socket }) => gate.passed.then(() => void socket.destroy()), path)
+    const failing = broken.slice(1).map((path) => site.get(path))
+    for (const path of broken.slice(1)) await site.origin.reached(path, 2)
+    gate.open()
+    await Promise.all(failing)
+    expect((await site.get(first)).text).toBe('new')
+    for (const path of broken) {
+      await site.controls.advance(20_000)
+      await site.get(path)
+    }
+    expect((await site.get(last)).text).toBe('old')
+  })
+
   it("one client's 429s leave other pages alone", async () => {
     const paths = range(4).map(() => site.origin.serve(cacheable('old', { 'cache-control': 'max-age=100' })))
     for (const path of paths) await site.get(path)
