@@ -18,16 +18,16 @@ import { page, warmPage } from './pages.ts'
 const IDLE_MS = 20_000
 const HOME = 'shield/oc/0'
 
+/** Lets the edge fall idle in a new isolate, with the leases renewed as the cron trigger does. */
+async function rest(site, ms = IDLE_MS) {
+  await administer(site, 'GET', 'stats')
+  await site.controls.restartEdge()
+  await site.controls.advance(ms)
+}
+
 describe('an idle edge', () => {
   const rules = [{ path: '/assets/*', purgeLag: '1h' }]
   const site = useSite({ rules, push: { enabled: false } }, edgesAt('SYD'))
-
-  /** Lets the edge fall idle in a new isolate, with the leases renewed as the cron trigger does. */
-  async function rest(ms = IDLE_MS) {
-    await administer(site, 'GET', 'stats')
-    await site.controls.restartEdge()
-    await site.controls.advance(ms)
-  }
 
   async function callsOf(pattern, work) {
     const before = await site.metered(`call ${pattern}`)
@@ -39,7 +39,7 @@ describe('an idle edge', () => {
     const warm = await warmPage(site)
     await idle(site)
     await site.controls.unload(HOME)
-    await rest()
+    await rest(site)
     await site.controls.crash(HOME)
     await site.controls.inject({ objects: 'purge-log', mode: 'hang' })
     const calls = await callsOf('purge-log *', async () => {
@@ -52,7 +52,7 @@ describe('an idle edge', () => {
     const [changed, cold] = [await warmPage(site), page(site)]
     changed.change()
     await administer(site, 'POST', 'purge', { urls: [changed.url] })
-    await rest()
+    await rest(site)
     await site.controls.inject({ objects: '*', methods: ['exchange', 'read'], mode: 'hang' })
     expect((await cold.get('SYD')).trail.at(-1)).toBe('shoal-edge-SYD; fwd=miss; stored')
     expect((await changed.get('SYD')).text).toBe('v2')
@@ -60,7 +60,7 @@ describe('an idle edge', () => {
 
   test("takes another isolate's view of the log, but not one from the future or too old", async () => {
     const warm = await warmPage(site)
-    await rest()
+    await rest(site)
     await warm.get('SYD')
     await site.controls.inject({ objects: '*', mode: 'fail' })
     const inNewIsolate = () => site.controls.restartEdge().then(() => warm.get('SYD'))
@@ -72,12 +72,12 @@ describe('an idle edge', () => {
   })
 
   test('waits for nothing under a rule with a longer lag, and purges within that', async () => {
-    await rest()
+    await rest(site)
     const asset = await warmPage(site, {
       path: '/assets/app.js',
       headers: { 'cache-control': 'max-age=86400' },
     })
-    await rest(600_000)
+    await rest(site, 600_000)
     await site.controls.inject({ objects: '*', mode: 'hang' })
     expect((await asset.get('SYD')).trail).toEqual(['shoal-edge-SYD; hit'])
     await site.controls.inject()
@@ -85,7 +85,7 @@ describe('an idle edge', () => {
     expect(await administer(site, 'POST', 'purge', { urls: [asset.url] })).toMatchObject({
       ruleLagMs: 3_600_000,
     })
-    await rest(3_600_000)
+    await rest(site, 3_600_000)
     expect((await asset.get('SYD')).text).toBe('v2')
   })
 
@@ -95,7 +95,7 @@ describe('an idle edge', () => {
   })
 
   test('reads the log itself if its miss is answered by a shield that is not current', async () => {
-    await rest()
+    await rest(site)
     const changed = await warmPage(site)
     changed.change()
     await site.controls.inject(
@@ -111,15 +111,20 @@ describe('an idle edge', () => {
     expect((await changed.get('SYD')).text).toBe('v2')
     await heal(site)
   })
+})
 
-  test('is held up by no write at a shield', async () => {
+// A fleet of its own: after faults, directories retry for longer than `idle` waits.
+describe("a shield's writes", () => {
+  const site = useSite({ push: { enabled: false } }, edgesAt('SYD'))
+
+  test('hold up no idle edge', async () => {
     const [warm, cold] = [await warmPage(site), page(site)]
-    await rest(LEASE_MS)
+    await rest(site, LEASE_MS)
     await site.controls.cron()
     await idle(site)
     await site.controls.set({ confirmMs: 1 })
     for (const each of [warm, cold]) {
-      await rest()
+      await rest(site)
       await each.get('SYD')
     }
     await site.controls.set({ confirmMs: 0 })
