@@ -45,6 +45,7 @@ export interface Copy extends Head, Freshness {
   /** The origin allowed it for requests with Authorization. */
   forAuthorized: boolean
   tags: string[]
+  fromFallbackOrigin?: boolean
   /** No purge up to this position in the log concerns it. */
   seq: number
 }

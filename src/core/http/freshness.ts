@@ -9,6 +9,9 @@ export interface LifetimePolicy {
   ttl?: number
   /** Applies when the origin gives none. */
   defaultTtl?: number
+  /** These two outrank the two above, and are the only way to give an error or a redirect a lifetime. */
+  ttlByStatus?: Record<string, number>
+  defaultTtlByStatus?: Record<string, number>
   negativeTtl: number
   maxHeuristicTtl: number
   staleWhileRevalidate: number
@@ -22,8 +25,18 @@ export interface Timing {
 }
 
 /** The site's own lifetimes count from receipt. The origin's, and guesses, count from when the reply was made. */
-interface Lifetime {
+export interface Lifetime {
   ms: number
+  /** The origin, a rule's field, or a guess. */
+  by:
+    | 'origin'
+    | 'ttl'
+    | 'defaultTtl'
+    | 'ttlByStatus'
+    | 'defaultTtlByStatus'
+    | 'negativeTtl'
+    | 'last-modified'
+    | 'nobody'
   countsFrom: 'receipt' | 'origin'
 }
 
@@ -54,21 +67,42 @@ export function originLifetime(head: Head, now: number): number | undefined {
 function heuristicLifetime(head: Head, now: number, policy: LifetimePolicy): Lifetime {
   const modified = parseHttpDate(headerOf(head.headers, 'last-modified'), now)
   if (modified === undefined) {
-    return { ms: NEGATIVE_STATUSES.has(head.status) ? policy.negativeTtl : 0, countsFrom: 'receipt' }
+    return NEGATIVE_STATUSES.has(head.status)
+      ? { ms: policy.negativeTtl, by: 'negativeTtl', countsFrom: 'receipt' }
+      : { ms: 0, by: 'nobody', countsFrom: 'receipt' }
   }
   const wholeSeconds = Math.floor((Math.max(0, dateOf(head, now) - modified) * HEURISTIC_SHARE) / 1000) * 1000
   return head.status >= 400
-    ? { ms: Math.min(wholeSeconds, policy.negativeTtl), countsFrom: 'receipt' }
-    : { ms: Math.min(wholeSeconds, policy.maxHeuristicTtl), countsFrom: 'origin' }
+    ? { ms: Math.min(wholeSeconds, policy.negativeTtl), by: 'last-modified', countsFrom: 'receipt' }
+    : { ms: Math.min(wholeSeconds, policy.maxHeuristicTtl), by: 'last-modified', countsFrom: 'origin' }
 }
 
-function lifetimeOf(head: Head, now: number, policy: LifetimePolicy): Lifetime {
+export function isRuledByStatus(status: number, policy: LifetimePolicy): boolean {
+  return (policy.ttlByStatus?.[status] ?? policy.defaultTtlByStatus?.[status]) !== undefined
+}
+
+export function takesRuledLifetime(status: number, policy: LifetimePolicy): boolean {
+  return OVERRIDABLE_STATUSES.has(status) || isRuledByStatus(status, policy)
+}
+
+function ruledLifetime(status: number, isGiven: boolean, policy: LifetimePolicy): Lifetime | undefined {
+  const isPlain = OVERRIDABLE_STATUSES.has(status)
+  const candidates: [Lifetime['by'], number | undefined][] = [
+    ['ttlByStatus', policy.ttlByStatus?.[status]],
+    ['ttl', isPlain ? policy.ttl : undefined],
+    ['defaultTtlByStatus', isGiven ? undefined : policy.defaultTtlByStatus?.[status]],
+    ['defaultTtl', isPlain && !isGiven ? policy.defaultTtl : undefined],
+  ]
+  for (const [by, ms] of candidates) if (ms !== undefined) return { ms, by, countsFrom: 'receipt' }
+  return undefined
+}
+
+export function lifetimeOf(head: Head, now: number, policy: LifetimePolicy): Lifetime {
   const given = originLifetime(head, now)
-  const ruled = policy.ttl ?? (given === undefined ? policy.defaultTtl : undefined)
-  if (ruled !== undefined && OVERRIDABLE_STATUSES.has(head.status))
-    return { ms: ruled, countsFrom: 'receipt' }
+  const ruled = ruledLifetime(head.status, given !== undefined, policy)
+  if (ruled) return ruled
   if (given === undefined && allowsHeuristics(head)) return heuristicLifetime(head, now, policy)
-  return { ms: given ?? 0, countsFrom: 'origin' }
+  return { ms: given ?? 0, by: given === undefined ? 'nobody' : 'origin', countsFrom: 'origin' }
 }
 
 /** RFC 9111, 4.2.3. Date has whole seconds, so the fraction that it lost is not counted as age. */

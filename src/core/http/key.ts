@@ -1,11 +1,16 @@
 import { matchesAnyGlob } from '../util/glob.ts'
 import { fingerprint, hash53, rehash } from '../util/hash.ts'
-import type { HeaderReader } from './headers.ts'
+import { type CookieRule, cookiesWith } from './cookie-rules.ts'
+import { type HeaderReader, readerOf } from './headers.ts'
+import { type NegotiationPolicy, negotiated, negotiates } from './negotiation.ts'
 
-export interface KeyPolicy {
+export interface KeyPolicy extends NegotiationPolicy {
   sortQuery: boolean
   ignoreQuery: string[]
+  unkeyedQuery?: string[]
   keyHeaders: string[]
+  keyCookies?: string[]
+  cookies?: readonly CookieRule[]
 }
 
 /** The top 12 of an id's 53 bits come from the URL alone, so that all its keys share a shard. */
@@ -28,29 +33,75 @@ function parametersOf(url: URL): string[] {
   return url.search ? url.search.slice(1).split('&') : []
 }
 
-/** As the client wrote them. */
+export function hasParameter(url: URL, patterns: string[]): boolean {
+  return (
+    patterns.length > 0 && parametersOf(url).some((text) => matchesAnyGlob(patterns, nameOfParameter(text)))
+  )
+}
+
+/** A URL as it is in the key, or as the origin is asked for it. */
+type Form = 'keyed' | 'sent'
+
+function isLeftOut(name: string, policy: KeyPolicy, form: Form): boolean {
+  if (policy.unkeyedQuery && matchesAnyGlob(policy.unkeyedQuery, name)) return form === 'keyed'
+  return matchesAnyGlob(policy.ignoreQuery, name)
+}
+
+/** Those that the key leaves out, as the client wrote them. */
 export function ignoredParameters(url: URL, policy: KeyPolicy): string[] {
-  return parametersOf(url).filter((text) => matchesAnyGlob(policy.ignoreQuery, nameOfParameter(text)))
+  return parametersOf(url).filter((text) => isLeftOut(nameOfParameter(text), policy, 'keyed'))
 }
 
 /** Parameters keep their spelling, and those of one name keep their order. */
-export function normaliseUrl(url: URL, policy: KeyPolicy): string {
+export function normaliseUrl(url: URL, policy: KeyPolicy, form: Form = 'keyed'): string {
   const base = `${url.protocol}//${url.host}${url.pathname}`
-  if (!policy.sortQuery && policy.ignoreQuery.length === 0) {
+  if (!policy.sortQuery && policy.ignoreQuery.length === 0 && !policy.unkeyedQuery) {
     return base + (url.search || (url.href.endsWith('?') ? '?' : ''))
   }
   const parameters = parametersOf(url)
     .map((text) => ({ text, name: nameOfParameter(text) }))
-    .filter(({ name }) => !matchesAnyGlob(policy.ignoreQuery, name))
+    .filter(({ name }) => !isLeftOut(name, policy, form))
   if (policy.sortQuery) parameters.sort((a, b) => (a.name < b.name ? -1 : Number(a.name > b.name)))
   return parameters.length === 0 ? base : `${base}?${parameters.map(({ text }) => text).join('&')}`
 }
 
+function headersLine({ keyHeaders }: KeyPolicy, request: HeaderReader): string {
+  const values = keyHeaders.map((name) => [name, request.get(name)])
+  return values.every(([, value]) => value === null) ? '' : `\nheaders=${fingerprint(JSON.stringify(values))}`
+}
+
+function cookiesLine({ keyCookies, cookies = [] }: KeyPolicy, request: KeySource): string {
+  const keyed =
+    keyCookies && request.hasKeyCookies !== false ? cookiesWith(request.get('cookie'), cookies, 'key') : []
+  if (keyed.length === 0) return ''
+  // Browsers order cookies by age. Those of one name keep their order, since servers take the first or the last.
+  const nameOf = (cookie: string): string =>
+    cookie
+      .split('=', 1)[0]
+      ?.toLowerCase()
+      .replace(/[^a-z0-9]/g, '') ?? ''
+  return `\ncookies=${fingerprint(keyed.sort((a, b) => nameOf(a).localeCompare(nameOf(b))).join(';'))}`
+}
+
+/** Nothing for the variant that a client with no preferences gets, which is the one that is pushed and warmed. */
+function variantLine(policy: KeyPolicy, request: HeaderReader): string {
+  if (!negotiates(policy)) return ''
+  const unusual = negotiated(readerOf([]), policy).flatMap(([name, usual]) => {
+    const value = request.get(name)
+    return value === usual || /^(user-agent|sec-ch-)/.test(name) ? [] : [value]
+  })
+  return unusual.length === 0 ? '' : `\nvariant=${unusual.join(' ')}`
+}
+
+/** A request's headers after the rules. */
+export interface KeySource extends HeaderReader {
+  /** False spares a hit the work of finding out. */
+  readonly hasKeyCookies?: boolean
+}
+
 /** A key is the URL, then a line for each addition. No URL holds a line break, so none can pose as one. */
-export function keyOf(url: string, policy: KeyPolicy, request: HeaderReader): string {
-  const values = policy.keyHeaders.map((name) => [name, request.get(name)])
-  if (values.every(([, value]) => value === null)) return url
-  return `${url}\nheaders=${fingerprint(JSON.stringify(values))}`
+export function keyOf(url: string, policy: KeyPolicy, request: KeySource): string {
+  return url + headersLine(policy, request) + cookiesLine(policy, request) + variantLine(policy, request)
 }
 
 export function sliceKeyOf(key: string, start: number, size: number): string {

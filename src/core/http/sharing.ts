@@ -1,5 +1,6 @@
 import { matchesAnyGlob } from '../util/glob.ts'
 import { durationOf, responseDirectivesOf } from './cache-control.ts'
+import { type CookieRule, cookiesWith, NO_COOKIE_RULES } from './cookie-rules.ts'
 import { cookieNames, isAnalyticsCookie } from './cookies.ts'
 import type { Audience, Copy, Freshness, Head } from './copy.ts'
 import { originLifetime } from './freshness.ts'
@@ -22,6 +23,7 @@ export interface SharingPolicy {
   credentialHeaders: string[]
   /** A header in the key cannot lead to a stranger's copy, so it identifies nobody. */
   keyHeaders: string[]
+  cookies?: readonly CookieRule[]
   shareEvenIfPersonal: boolean
 }
 
@@ -54,13 +56,19 @@ function isCredential(name: string, policy: SharingPolicy): boolean {
   return !NOT_CREDENTIALS.test(dashed) && CREDENTIAL_NAMES.test(dashed)
 }
 
+/** The names of the cookies that may tell the origin who is asking. */
+export function identifyingCookies(header: string | undefined, policy: SharingPolicy): string[] {
+  if (!policy.unknownCookiesMatter) return []
+  const sent = cookiesWith(header, policy.cookies ?? NO_COOKIE_RULES, 'send', 'bypass')
+  return sent.flatMap(cookieNames).filter((name) => !isAnalyticsCookie(name))
+}
+
 /** Judged by the headers as the origin gets them. */
 export function identityOf(headers: HeaderList, policy: SharingPolicy): Identity {
   if (headerOf(headers, 'authorization') !== undefined) return 'authorization'
   const unkeyed = headers.filter(([name]) => !policy.keyHeaders.includes(name))
   if (unkeyed.some(([name]) => name !== 'cookie' && isCredential(name, policy))) return 'credential'
-  const cookies = policy.unknownCookiesMatter ? cookieNames(headerOf(unkeyed, 'cookie')) : []
-  return cookies.every(isAnalyticsCookie) ? 'anonymous' : 'cookie'
+  return identifyingCookies(headerOf(unkeyed, 'cookie'), policy).length === 0 ? 'anonymous' : 'cookie'
 }
 
 /** Whether the origin itself lets this reply be given to a later request, without being asked. */

@@ -1,14 +1,16 @@
 import { responseDirectivesOf } from './cache-control.ts'
 import { dependsOnOffer } from './coding.ts'
-import { COPY_FORMAT, type Copy, type Head } from './copy.ts'
+import { COPY_FORMAT, type Copy, type Freshness, type Head } from './copy.ts'
 import {
   allowsHeuristics,
   freshnessOf,
+  isRuledByStatus,
   type LifetimePolicy,
   originLifetime,
   type Timing,
 } from './freshness.ts'
 import { headerOf, without } from './headers.ts'
+import { type LifetimeHeader, withLifetimeHeader } from './lifetime-headers.ts'
 import { allowsAuthorization, audienceOf, type Identity, mayShare, type Requester } from './sharing.ts'
 import { tagsOf } from './tags.ts'
 import { hasValidator } from './validation.ts'
@@ -22,6 +24,7 @@ export type Refusal =
   | Exclude<Identity, 'anonymous'> // the request was identified, and the origin did not allow sharing
   | 'vary-star'
   | 'status'
+  | 'unkeyed' // a redirect or an error, which may be due to what was sent but is not in the key
   | 'no-lifetime' // no lifetime, and no validator to check it with
   | 'stream' // a body that is not meant to end
   | 'too-large'
@@ -32,6 +35,8 @@ export interface StoragePolicy extends LifetimePolicy {
   stripSetCookie: boolean
   shareEvenIfPersonal: boolean
   maxObjectSize: number
+  lifetimeHeaders?: LifetimeHeader[]
+  tagHeaders?: string[]
 }
 
 /** One exchange with the origin, and where its reply would be filed. */
@@ -43,6 +48,9 @@ export interface OriginFetch extends Timing {
   seq: number
   /** The stored copy, if the reply is that copy as a 304 renewed it. */
   renews?: Copy
+  /** The origin was sent parameters or cookies that the key leaves out. */
+  hasUnkeyed?: boolean
+  fromFallbackOrigin?: boolean
 }
 
 const MAX_HEADER_CHARACTERS = 48 * 1024
@@ -50,6 +58,13 @@ const MAX_HEADER_CHARACTERS = 48 * 1024
 const ABOUT_THE_REQUEST = new Set([206, 304, 407, 408, 411, 412, 413, 416, 417, 421, 428, 429, 431, 508, 511])
 const UNDERSTOOD = new Set([200, 203, 204, 300, 301, 302, 303, 307, 308, 404, 405, 410, 414, 501])
 const ENDLESS = /^\s*(text\/event-stream|multipart\/x-mixed-replace)/i
+
+/** A fallback origin's reply may be a page of apology, so it goes soon after the origin is back. */
+const FALLBACK_LIFETIME_MS = 10_000
+
+export function isAboutTheRequest(status: number): boolean {
+  return ABOUT_THE_REQUEST.has(status)
+}
 
 function prohibition(head: Head, policy: StoragePolicy): Refusal | undefined {
   const { directives } = responseDirectivesOf(head.headers)
@@ -70,12 +85,19 @@ function isUseful(copy: Copy): boolean {
   return copy.status === 200 && hasValidator(copy.headers)
 }
 
-function copyOf(head: Head, vary: string[], fetch: OriginFetch, policy: StoragePolicy): Copy {
-  const freshness = freshnessOf(head, fetch, policy)
+function shortLived(freshness: Freshness, now: number): Freshness {
+  const lifetime = Math.min(freshness.lifetime, now - freshness.bornAt + FALLBACK_LIFETIME_MS)
+  return { ...freshness, lifetime, staleWhileRevalidate: 0, staleIfError: 0 }
+}
+
+/** `judged` is the reply with the lifetime of any other cache's header put in our own terms. */
+function copyOf(head: Head, judged: Head, vary: string[], fetch: OriginFetch, policy: StoragePolicy): Copy {
+  const given = freshnessOf(judged, fetch, policy)
+  const freshness = fetch.fromFallbackOrigin ? shortLived(given, fetch.receivedAt) : given
   const headers = without(head.headers, 'age', 'set-cookie', 'cache-status', 'cf-cache-status', 'cf-ray')
   if (headerOf(headers, 'date') === undefined)
     headers.push(['date', new Date(fetch.receivedAt).toUTCString()])
-  const audience = audienceOf(head, freshness, policy.shareEvenIfPersonal)
+  const audience = audienceOf(judged, freshness, policy.shareEvenIfPersonal)
   return {
     format: COPY_FORMAT,
     url: fetch.url,
@@ -90,8 +112,9 @@ function copyOf(head: Head, vary: string[], fetch: OriginFetch, policy: StorageP
     variant: variantOf(vary, fetch.requester),
     bodyId: fetch.bodyId,
     audience,
-    forAuthorized: audience === 'everyone' && allowsAuthorization(head),
-    tags: tagsOf(head.headers),
+    forAuthorized: audience === 'everyone' && allowsAuthorization(judged),
+    tags: tagsOf(head.headers, policy.tagHeaders),
+    fromFallbackOrigin: fetch.fromFallbackOrigin,
     seq: fetch.seq,
   }
 }
@@ -99,7 +122,8 @@ function copyOf(head: Head, vary: string[], fetch: OriginFetch, policy: StorageP
 /** RFC 9111, 3, for a shared cache and a GET: the copy to keep, or why there is none. */
 export function toCopy(head: Head, fetch: OriginFetch, policy: StoragePolicy): Copy | Refusal {
   const { requester, renews } = fetch
-  const prohibited = prohibition(head, policy)
+  const judged = withLifetimeHeader(head, policy.lifetimeHeaders, fetch.receivedAt)
+  const prohibited = prohibition(judged, policy)
   if (prohibited) return prohibited
   // A 304 has no body, so it shows nothing new about codings.
   const onCoding =
@@ -107,8 +131,12 @@ export function toCopy(head: Head, fetch: OriginFetch, policy: StoragePolicy): C
     dependsOnOffer(head.headers, requester.get('accept-encoding') ?? undefined)
   const vary = varyOf(head.headers, onCoding)
   if (!vary) return 'vary-star'
-  if (originLifetime(head, fetch.receivedAt) === undefined && !allowsHeuristics(head)) return 'status'
-  const copy = copyOf(head, vary, fetch, policy)
+  const isRuled = isRuledByStatus(head.status, policy)
+  if (!isRuled && originLifetime(judged, fetch.receivedAt) === undefined && !allowsHeuristics(judged))
+    return 'status'
+  // A redirect tends to repeat the query, and an odd value must not earn everybody an error.
+  if (fetch.hasUnkeyed && head.status >= 300 && (head.status < 400 || !isRuled)) return 'unkeyed'
+  const copy = copyOf(head, judged, vary, fetch, policy)
   if (requester.identity !== 'anonymous' && !mayShare(copy, requester)) return requester.identity
   if (!isUseful(copy)) return 'no-lifetime'
   return !head.slice && (head.size ?? 0) > policy.maxObjectSize ? 'too-large' : copy

@@ -39,8 +39,9 @@ export function groupsOf(value: string | null | undefined): string[] {
 }
 
 /** In lower case: purging too much is cheaper than missing a copy over its spelling. */
-export function tagsOf(headers: HeaderList): string[] {
-  const words = `${headerOf(headers, 'surrogate-key') ?? ''} ${headerOf(headers, 'cache-tag') ?? ''}`
+export function tagsOf(headers: HeaderList, moreHeaders: string[] = []): string[] {
+  const names = ['surrogate-key', 'cache-tag', 'xkey', ...moreHeaders]
+  const words = names.map((name) => headerOf(headers, name) ?? '').join(' ')
   const tags = [...words.split(/[\s,]+/), ...groupsOf(headerOf(headers, 'cache-groups'))]
   return [...new Set(tags.filter((tag) => tag !== '').map((tag) => tag.toLowerCase()))]
 }

@@ -1,4 +1,5 @@
 import { messageOf } from '../util/errors.ts'
+import { routingOf } from './deployed.ts'
 import { parseSettings, type Settings, SettingsError } from './settings.ts'
 
 export type Table = Record<string, unknown>
@@ -50,10 +51,15 @@ export function longestPurgeLag({ rules }: Settings): number {
 
 /** Throws if the overrides are wrong for the file. */
 export function checkOverrides(file: unknown, patch: Table): void {
-  const lag = longestPurgeLag(parseSettings(mergePatch(file, patch)))
+  const [before, after] = [parseSettings(file), parseSettings(mergePatch(file, patch))]
   // An idle edge would not hear that such a rule had gone, so no purge could give a true bound.
-  if (lag > 0 && lag > longestPurgeLag(parseSettings(file)))
+  if (longestPurgeLag(after) > longestPurgeLag(before))
     throw new SettingsError('a run-time rule has a purgeLag longer than any in the file; that needs a deploy')
+  if (routingOf(after) !== routingOf(before)) {
+    throw new SettingsError(
+      "the run-time rules change an origin, or where a secret is sent; that needs a deploy. To keep the file's rules, use extraRules",
+    )
+  }
 }
 
 function faultIn(file: unknown, patch: Table): string | undefined {

@@ -1,11 +1,21 @@
 import { matchesAnyGlob, matchesGlob } from '../util/glob.ts'
-import type { Rule } from './schema.ts'
+import { afterResets } from './policy.ts'
+import type { Rule } from './rule-schema.ts'
 import type { Settings } from './settings.ts'
 
-const PROTECTING_LISTS = ['bypassCookies', 'bypassHeaders', 'keyHeaders'] as const
+const PROTECTING_LISTS = [
+  'bypassCookies',
+  'bypassHeaders',
+  'bypassQuery',
+  'keyHeaders',
+  'keyCookies',
+] as const
 
 /** Whether `wider` applies to every URL that `rule` does. */
 function covers(wider: Rule, rule: Rule): boolean {
+  const hasExtensions =
+    !wider.extensions || rule.extensions?.every((each) => wider.extensions?.includes(each))
+  if (!hasExtensions || (wider.within && wider.within !== rule.within)) return false
   return matchesGlob(wider.host ?? '*', rule.host ?? '*') && matchesGlob(wider.path ?? '*', rule.path ?? '/*')
 }
 
@@ -14,7 +24,7 @@ function scopeOf({ host = '', path = '' }: Rule): string {
 }
 
 function* droppedFrom(rule: Rule, rules: Rule[]): Generator<string> {
-  const heirs = rules.filter((other) => covers(other, rule))
+  const heirs = afterResets(rules.filter((other) => covers(other, rule)))
   if (heirs.findLast(({ bypass }) => bypass !== undefined)?.bypass) return
   if (rule.bypass) yield `bypass${scopeOf(rule)}`
   for (const field of PROTECTING_LISTS) {
@@ -27,6 +37,11 @@ function* droppedFrom(rule: Rule, rules: Rule[]): Generator<string> {
 /** The rules that have a field where no rule of `others` had it. */
 function newlyWith(has: (rule: Rule) => unknown, rules: Rule[], others: Rule[]): Rule[] {
   return rules.filter((rule) => has(rule) && !others.some((other) => has(other) && covers(other, rule)))
+}
+
+function ignoresOtherCookies(rule: Rule, rules: Rule[]): boolean {
+  const said = rules.findLast((other) => other.unknownCookiesMatter !== undefined && covers(other, rule))
+  return said ? !said.unknownCookiesMatter : Boolean(rule.bypassCookies?.length)
 }
 
 /** A warning for each thing that kept replies apart `before`, and is gone `after`. */
@@ -46,7 +61,7 @@ export function droppedProtections(before: Settings, after: Settings): string[] 
       (what) =>
         `The run-time settings drop ${what}, so personal replies may be shared. A list replaces the old one; extraRules adds to the file's rules.`,
     ),
-    ...newlyWith((rule) => rule.bypassCookies?.length, after.rules, before.rules).map(
+    ...newlyWith((rule) => ignoresOtherCookies(rule, after.rules), after.rules, before.rules).map(
       (rule) =>
         `With the new bypassCookies${scopeOf(rule)}, visitors with any other cookie share pages. Name every cookie that changes a page.`,
     ),

@@ -1,31 +1,30 @@
-import { cookieNames } from '../http/cookies.ts'
+import { cookiesWith } from '../http/cookie-rules.ts'
 import type { HeaderReader } from '../http/headers.ts'
-import { type KeyPolicy, normaliseUrl } from '../http/key.ts'
-import { DEFAULT_SHARING, type SharingPolicy } from '../http/sharing.ts'
-import type { StoragePolicy } from '../http/storability.ts'
+import { hasParameter, normaliseUrl } from '../http/key.ts'
+import { BoundedMap } from '../util/bounded-map.ts'
 import { toText } from '../util/bytes.ts'
-import { matchesAnyGlob, matchesGlob } from '../util/glob.ts'
-import type { Rule } from './schema.ts'
+import { matchesGlob } from '../util/glob.ts'
+import { cautiousPart, type Policy, policyOf } from './policy.ts'
+import type { Rule } from './rule-schema.ts'
 import type { Settings } from './settings.ts'
 import { isUrlOrigin } from './values.ts'
 
-export interface Policy extends StoragePolicy, KeyPolicy, SharingPolicy {
-  /** In place of `purge.maxLag`, if it is longer. */
-  purgeLag?: number
-  invalidateOnWrite: boolean
-  bypass: boolean
-  bypassCookies: string[]
-  bypassHeaders: string[]
-}
-
 /** How one URL is handled. */
 export interface Route {
-  /** The public URL after the rules for its query. The origin is asked for exactly this. */
+  /** The public URL after the rules for its query. */
   url: string
+  /** The URL that the origin is asked for, if `unkeyedQuery` makes it another. */
+  sentUrl?: string
+  /** It has a parameter of `bypassQuery`. */
+  hasBypassQuery: boolean
   /** A URL without a final slash, `zone`, or `binding:NAME`. */
   origin: string
   policy: Policy
 }
+
+const REMEMBERED_POLICIES = 256
+/** By the rules that matched. Most URLs of a site match the same few. */
+const policies = new WeakMap<Settings, BoundedMap<string, Policy>>()
 
 /** Why a URL has no route. */
 export type NoRoute = 'unknown-host' | 'path-escapes-origin'
@@ -52,58 +51,50 @@ function resolvedPath(segments: string[]): string {
   return `/${kept.join('/')}`
 }
 
-function applyRule(policy: Policy, rule: Rule, disguised: boolean): Policy {
-  const cautious = {
-    ...policy,
-    bypass: disguised ? policy.bypass || rule.bypass === true : (rule.bypass ?? policy.bypass),
-    bypassCookies: [...policy.bypassCookies, ...(rule.bypassCookies ?? [])],
-    bypassHeaders: [...policy.bypassHeaders, ...(rule.bypassHeaders ?? [])],
-    keyHeaders: [...policy.keyHeaders, ...(rule.keyHeaders ?? [])],
-  }
-  // `/assets/..%2faccount` may or may not be an asset, so it gets only what makes caching safer.
-  if (disguised) return cautious
-  return {
-    ...cautious,
-    ttl: rule.ttl ?? policy.ttl,
-    defaultTtl: rule.defaultTtl ?? policy.defaultTtl,
-    staleWhileRevalidate: rule.staleWhileRevalidate ?? policy.staleWhileRevalidate,
-    staleIfError: rule.staleIfError ?? policy.staleIfError,
-    sortQuery: rule.sortQuery ?? policy.sortQuery,
-    stripSetCookie: rule.stripSetCookie ?? policy.stripSetCookie,
-    purgeLag: rule.purgeLag ?? policy.purgeLag,
-    invalidateOnWrite: rule.invalidateOnWrite ?? policy.invalidateOnWrite,
-    shareEvenIfPersonal: rule.shareEvenIfPersonal ?? policy.shareEvenIfPersonal,
-    unknownCookiesMatter: policy.unknownCookiesMatter && !rule.bypassCookies?.length,
-    ignoreQuery: [...policy.ignoreQuery, ...(rule.ignoreQuery ?? [])],
-  }
+function matches(rule: Rule, host: string, path: string): boolean {
+  const { within, extensions } = rule
+  if (rule.host !== undefined && !matchesGlob(rule.host, host)) return false
+  if (rule.path !== undefined && !matchesGlob(rule.path, path)) return false
+  if (within !== undefined && !matchesGlob(within, path)) return false
+  return !extensions || extensions.includes(path.slice(path.lastIndexOf('.') + 1).toLowerCase())
 }
 
-/** Every matching rule applies, in order: a later value replaces an earlier one, and lists add up. */
-function policyFor(settings: Settings, url: URL, segments: string[]): Policy {
-  const { negativeTtl, maxHeuristicTtl, staleIfUnreachable, maxObjectSize, credentialHeaders } = settings.http
-  let policy: Policy = {
-    ...DEFAULT_SHARING,
-    credentialHeaders,
-    negativeTtl,
-    maxHeuristicTtl,
-    staleIfUnreachable,
-    maxObjectSize,
-    staleWhileRevalidate: 0,
-    staleIfError: 0,
-    stripSetCookie: false,
-    sortQuery: false,
-    ignoreQuery: [],
-    invalidateOnWrite: true,
-    bypass: false,
-    bypassCookies: [],
-    bypassHeaders: [],
-  }
-  const spellings = [url.pathname, segments.join('/'), resolvedPath(segments)]
-  for (const rule of settings.rules) {
-    if (rule.host !== undefined && !matchesGlob(rule.host, hostOf(url))) continue
-    if (!spellings.some((path) => matchesGlob(rule.path ?? '*', path))) continue
-    policy = applyRule(policy, rule, rule.path !== undefined && segments.some(climbs))
-  }
+/** The positions of the rules that match any spelling of the path. */
+function matching({ rules }: Settings, url: URL, segments: string[]): number[] {
+  const host = hostOf(url)
+  const spellings = [...new Set([url.pathname, segments.join('/'), resolvedPath(segments)])]
+  const found: number[] = []
+  rules.forEach((rule, index) => {
+    if (spellings.some((path) => matches(rule, host, path))) found.push(index)
+  })
+  return found
+}
+
+function hasPath(rule: Rule): boolean {
+  return rule.path !== undefined || rule.extensions !== undefined
+}
+
+function rulesAt({ rules }: Settings, positions: number[]): Rule[] {
+  return positions.flatMap((index) => rules[index] ?? [])
+}
+
+/** The rules that apply to a URL, in order. */
+export function rulesFor(settings: Settings, url: URL): Rule[] {
+  return rulesAt(settings, matching(settings, url, decodedSegments(url.pathname)))
+}
+
+function policyFor(settings: Settings, positions: number[], isDisguised: boolean): Policy {
+  const known = policies.get(settings) ?? new BoundedMap<string, Policy>(REMEMBERED_POLICIES)
+  policies.set(settings, known)
+  const name = `${isDisguised} ${positions}`
+  const remembered = known.get(name)
+  if (remembered) return remembered
+  // `/assets/..%2faccount` may or may not be an asset, so it gets only what makes caching safer.
+  const rules = rulesAt(settings, positions).map((rule) =>
+    isDisguised && hasPath(rule) ? cautiousPart(rule) : rule,
+  )
+  const policy = policyOf(settings, rules)
+  known.set(name, policy)
   return policy
 }
 
@@ -116,22 +107,36 @@ export function listedOrigin(settings: Settings, url: URL): string | undefined {
   return settings.hosts.find(({ host }) => matchesGlob(host, hostOf(url)))?.origin
 }
 
+function hasBasePath(origin: string | undefined): boolean {
+  return origin !== undefined && isUrlOrigin(origin) && origin.split('/').length > 3
+}
+
 export function routeFor(settings: Settings, publicUrl: string): Route | NoRoute {
   const url = new URL(publicUrl)
-  const origin = listedOrigin(settings, url) ?? settings.origin
-  if (origin === undefined) return 'unknown-host'
   const segments = decodedSegments(url.pathname)
-  const hasBasePath = isUrlOrigin(origin) && origin.split('/').length > 3
-  if (hasBasePath && segments.some(climbs)) return 'path-escapes-origin'
-  const policy = policyFor(settings, url, segments)
-  return { url: normaliseUrl(url, policy), origin, policy }
+  const isDisguised = segments.some(climbs)
+  const positions = matching(settings, url, segments)
+  const policy = policyFor(settings, positions, isDisguised)
+  const origin = policy.origin ?? listedOrigin(settings, url) ?? settings.origin
+  if (origin === undefined) return 'unknown-host'
+  if (isDisguised) {
+    const isByPath = rulesAt(settings, positions).some((rule) => hasPath(rule) && rule.origin)
+    if (isByPath || hasBasePath(origin) || hasBasePath(policy.fallbackOrigin)) return 'path-escapes-origin'
+  }
+  const keyed = normaliseUrl(url, policy)
+  const sent = policy.unkeyedQuery ? normaliseUrl(url, policy, 'sent') : keyed
+  const hasBypassQuery = hasParameter(url, policy.bypassQuery)
+  return { url: keyed, sentUrl: sent === keyed ? undefined : sent, hasBypassQuery, origin, policy }
 }
 
 /** Which kind of rule, if any, sends this request past the cache. */
-export function bypassOf(policy: Policy, request: HeaderReader): string | undefined {
+export function bypassOf(
+  { policy, hasBypassQuery }: Pick<Route, 'policy'> & Partial<Route>,
+  request: HeaderReader,
+): string | undefined {
   if (policy.bypass) return 'rule-path'
+  if (hasBypassQuery) return 'rule-query'
   if (policy.bypassHeaders.some((name) => request.get(name) !== null)) return 'rule-header'
-  if (policy.bypassCookies.length === 0) return undefined
-  const isNamed = (name: string): boolean => matchesAnyGlob(policy.bypassCookies, name)
-  return cookieNames(request.get('cookie')).some(isNamed) ? 'rule-cookie' : undefined
+  if (policy.cookies.length === 0) return undefined
+  return cookiesWith(request.get('cookie'), policy.cookies, 'bypass').length > 0 ? 'rule-cookie' : undefined
 }

@@ -1,4 +1,5 @@
 import * as v from 'valibot'
+import { presetNames, ruleSchema } from './rule-schema.ts'
 import { LOCATION_HINTS } from './topology.ts'
 import {
   between,
@@ -14,7 +15,6 @@ import {
   size,
   table,
   text,
-  word,
 } from './values.ts'
 
 export const LOOKUPS = [
@@ -33,25 +33,6 @@ export const LOOKUPS = [
 
 export type LookupName = (typeof LOOKUPS)[number]
 
-const rule = table({
-  host: v.optional(hostPattern),
-  path: v.optional(text('a path such as /assets/* or *.css', (value) => /^[/*]/.test(value))),
-  ttl: v.optional(duration()),
-  defaultTtl: v.optional(duration()),
-  staleWhileRevalidate: v.optional(duration()),
-  staleIfError: v.optional(duration()),
-  bypass: v.optional(flag),
-  bypassCookies: v.optional(listOf(word)),
-  bypassHeaders: v.optional(listOf(headerName)),
-  sortQuery: v.optional(flag),
-  ignoreQuery: v.optional(listOf(word)),
-  keyHeaders: v.optional(listOf(headerName)),
-  stripSetCookie: v.optional(flag),
-  shareEvenIfPersonal: v.optional(flag),
-  purgeLag: v.optional(duration()),
-  invalidateOnWrite: v.optional(flag),
-})
-
 const node = table({
   name,
   cluster: name,
@@ -68,8 +49,9 @@ const node = table({
 export const settingsSchema = table({
   origin: v.optional(origin),
   hosts: v.optional(listOf(table({ host: hostPattern, origin })), []),
-  rules: v.optional(listOf(rule), []),
-  extraRules: v.optional(listOf(rule), []),
+  preset: v.optional(presetNames),
+  rules: v.optional(listOf(ruleSchema), []),
+  extraRules: v.optional(listOf(ruleSchema), []),
   bypass: v.optional(flag, false),
   drained: v.optional(listOf(name), []),
   plan: v.optional(oneOf(['paid', 'free']), 'paid'),
@@ -163,4 +145,3 @@ export const settingsSchema = table({
 
 /** Settings as they are written under `[vars.SHOAL]`. */
 export type SettingsInput = v.InferInput<typeof settingsSchema>
-export type Rule = v.InferOutput<typeof rule>

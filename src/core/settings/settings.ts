@@ -1,11 +1,14 @@
 import * as v from 'valibot'
+import { expandRules, presetRules } from './expand.ts'
+import type { Rule } from './rule-schema.ts'
 import { settingsSchema } from './schema.ts'
 import { namesOf, type Topology, WORLDWIDE_NODES } from './topology.ts'
 
 type Checked = v.InferOutput<typeof settingsSchema>
 
-/** `rules` includes `extraRules`. */
-export interface Settings extends Omit<Checked, 'topology' | 'extraRules'> {
+/** `rules` has those of `preset` before it, and `extraRules` after. */
+export interface Settings extends Omit<Checked, 'topology' | 'rules' | 'extraRules'> {
+  rules: Rule[]
   topology: Topology
 }
 
@@ -50,11 +53,19 @@ function topologyOf({ preset, nodes: given, root: named, shards }: Checked['topo
 function* conflictsIn(settings: Settings): Generator<string> {
   const { topology, shield } = settings
   const names = namesOf(topology.nodes)
-  if (settings.origin === undefined && settings.hosts.length === 0) {
+  if (
+    settings.origin === undefined &&
+    settings.hosts.length === 0 &&
+    !settings.rules.some((rule) => rule.origin)
+  ) {
     yield wrong('origin', undefined, 'the URL of the site to cache')
   }
   if (settings.rules.length > MAX_RULES) {
-    yield wrong('rules', `${settings.rules.length} rules`, `at most ${MAX_RULES}, with extraRules`)
+    yield wrong(
+      'rules',
+      `${settings.rules.length} rules`,
+      `at most ${MAX_RULES}, with extraRules and presets, and counting each path`,
+    )
   }
   for (const node of settings.drained) {
     if (!names.includes(node)) yield wrong('drained', node, `one of ${names.join(', ')}`)
@@ -72,7 +83,12 @@ export function parseSettings(input: unknown): Settings {
   const result = v.safeParse(settingsSchema, input ?? {}, { abortPipeEarly: true })
   if (!result.success) throw new SettingsError(result.issues.map(describe).join('\n'))
   const { rules, extraRules, topology, ...rest } = result.output
-  const settings = { ...rest, rules: [...rules, ...extraRules], topology: topologyOf(topology) }
+  const all = [
+    ...presetRules(rest.preset),
+    ...expandRules(rules, 'rules'),
+    ...expandRules(extraRules, 'extraRules'),
+  ]
+  const settings = { ...rest, rules: all, topology: topologyOf(topology) }
   const conflicts = [...conflictsIn(settings)]
   if (conflicts.length > 0) throw new SettingsError(conflicts.join('\n'))
   return settings

@@ -56,6 +56,14 @@ export function listOf<Input, Output>(
   return v.array(item, 'a list')
 }
 
+/** The value is left as it was written: one, or a list. */
+export function oneOrMany<Item>(
+  item: v.GenericSchema<Item>,
+  expected: string,
+): v.GenericSchema<Item | Item[]> {
+  return v.union([item, v.pipe(v.array(item), v.minLength(1, expected))], expected)
+}
+
 export function table<const Entries extends v.ObjectEntries>(
   entries: Entries,
 ): v.StrictObjectSchema<Entries, v.ErrorMessage<v.StrictObjectIssue>> {

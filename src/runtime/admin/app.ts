@@ -11,7 +11,7 @@ import { readTable } from './input.ts'
 import { inspect } from './inspect.ts'
 import { probe } from './probe.ts'
 import { Problem, quoted } from './problem.ts'
-import { purge } from './purge.ts'
+import { purgeRoutes } from './purge-routes.ts'
 import { push, readSitemap } from './push.ts'
 import { changeSettings, showSettings } from './settings.ts'
 import { adviseOnSize } from './sizing.ts'
@@ -53,6 +53,9 @@ function failure(error: unknown): Response {
 
 const app = new Hono<Admin>({ getPath: pathBelowPrefix })
 
+// These check their own tokens.
+app.route('/', purgeRoutes)
+
 // With no secret even the dashboard's shell is closed.
 app.use(async ({ env: { env } }, next) => {
   secretOf(env.SHOAL_ADMIN_TOKEN)
@@ -80,7 +83,6 @@ app.get('/inspect', async (c) => Response.json(await inspect(c.req.query('url'),
 app.get('/sizing', async (c) => Response.json(await adviseOnSize(c.env)))
 app.post('/check', async (c) => Response.json(await runChecks(c.env, calledUrlOf(c))))
 app.post('/probe', async (c) => Response.json(await probe(await readTable(c.req.raw), c.env, c.req.raw)))
-app.post('/purge', async (c) => Response.json(await purge(await readTable(c.req.raw), c.env, calledUrlOf(c))))
 app.post('/push', async (c) => Response.json(await push(await readTable(c.req.raw), c.env, calledUrlOf(c))))
 app.get('/sitemap', async (c) => {
   await c.env.exchange()

@@ -25,7 +25,8 @@ export async function probe(body: Table, deployment: Deployment, request: Reques
   await deployment.exchange()
   const { settings } = view
   const { topology, drained, hosts } = settings
-  const { url, origin } = ownRouteArgument('url', page, settings, new URL(request.url))
+  const route = ownRouteArgument('url', page, settings, new URL(request.url))
+  const { url, origin } = route
 
   const root = links.shieldFor(topology.root, idOf(url))
   const fromShield = (): Promise<Fetched> =>
@@ -47,7 +48,7 @@ export async function probe(body: Table, deployment: Deployment, request: Reques
     root: topology.root,
     origin,
     origins,
-    fetchFrom: fetchesAtEdge(settings.http, origin) ? 'edge' : 'shield',
+    fetchFrom: fetchesAtEdge(settings.http, route) ? 'edge' : 'shield',
     edge,
     shield,
     burst,

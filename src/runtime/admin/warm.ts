@@ -44,8 +44,7 @@ function edgeFetchFor({ env, view, count, context }: Deployment): EdgeFetch {
 
 function countFetchedHere(urls: string[], settings: Settings): number {
   const routes = urls.map((url) => routeFor(settings, url))
-  return routes.filter((route) => typeof route !== 'string' && fetchesAtEdge(settings.http, route.origin))
-    .length
+  return routes.filter((route) => typeof route !== 'string' && fetchesAtEdge(settings.http, route)).length
 }
 
 /** Notes the outcome in each entry, and returns whether the shield answered. */

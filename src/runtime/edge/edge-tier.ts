@@ -120,7 +120,7 @@ export class EdgeTier {
 
   /** The shield's view of the log is current, and so are those of the peers that it asks. */
   #forShields(request: CacheRequest, access: OriginAccess, context: Context): CacheRequest {
-    const mayFetch = fetchesAtEdge(access.http, access.route.origin) && !request.directives.onlyIfCached
+    const mayFetch = fetchesAtEdge(access.http, access.route) && !request.directives.onlyIfCached
     return {
       ...request,
       checkPending: false,

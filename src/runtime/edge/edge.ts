@@ -1,12 +1,11 @@
-import { discard, metered } from '../../core/body/body.ts'
+import { discard } from '../../core/body/body.ts'
 import { parseCacheControl } from '../../core/http/cache-control.ts'
 import { edgeName, type Hop } from '../../core/http/cache-status.ts'
 import { hasLooped, isRead } from '../../core/http/forwarding.ts'
 import { idOf, keyOf } from '../../core/http/key.ts'
 import { requestDirectivesOf } from '../../core/http/reuse.ts'
 import { EDGE_LOG } from '../../core/purge/log.ts'
-import { type NoRoute, type Route, routeFor } from '../../core/settings/rules.ts'
-import { BoundedMap } from '../../core/util/bounded-map.ts'
+import type { NoRoute, Route } from '../../core/settings/rules.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import type { Env } from '../rpc/env.ts'
 import { Links } from '../rpc/links.ts'
@@ -14,8 +13,10 @@ import { Notifier } from '../rpc/notifier.ts'
 import { View } from '../rpc/view.ts'
 import { backgroundRequest, type Context, keptAlive } from '../tier/request.ts'
 import { type Answer, refusal } from './answer.ts'
+import { hasClientHooks, withClientHooks } from './client-hooks.ts'
 import { type DataCentre, EdgeTier } from './edge-tier.ts'
 import type { Exchange } from './exchange.ts'
+import { inSharedFormat } from './image-formats.ts'
 import { invalidate } from './invalidate.ts'
 import { Lookup } from './lookup.ts'
 import { Memory } from './memory.ts'
@@ -23,14 +24,12 @@ import { memoryHit, type Wanted } from './memory-hit.ts'
 import { accessTo, type Parts } from './parts.ts'
 import { passThrough } from './pass-through.ts'
 import { Reporter } from './reporter.ts'
-import { entityOf, fit, toResponse } from './respond.ts'
+import { entityOf, fit } from './respond.ts'
+import { type Located, Routes } from './routes.ts'
 import { bypassReason } from './screening.ts'
+import { send } from './send.ts'
 import { SharedHeaders } from './shared-headers.ts'
 
-const REMEMBERED_ROUTES = 4096
-const LONGEST_REMEMBERED_URL = 512
-
-type Located = Route & { id: number }
 /** Whether the view of the purge log is current for a request, has yet to be made so, or could not be. */
 type Check = 'checked' | 'pending' | 'unreachable'
 type Answering = Answer | Response | Promise<Answer | Response>
@@ -40,7 +39,7 @@ export class Edge {
   readonly parts: Parts
   readonly exchange: Exchange
   readonly edgeTier: EdgeTier
-  readonly #routes = new BoundedMap<string, Located>(REMEMBERED_ROUTES)
+  readonly #routes: Routes
 
   constructor(env: Env, dataCentre: DataCentre) {
     const view = new View(env.SHOAL, EDGE_LOG)
@@ -57,6 +56,7 @@ export class Edge {
       memory,
       limiters: new Map(),
     }
+    this.#routes = new Routes(view)
     this.edgeTier = new EdgeTier(this.parts, dataCentre)
     this.exchange = this.edgeTier.exchange
     view.onSettings = (settings) => {
@@ -67,8 +67,26 @@ export class Edge {
 
   /** A hit in memory comes back at once, without a promise. */
   handle(request: Request, url: string, context: Context): Response | Promise<Response> {
+    if (!hasClientHooks()) return this.#negotiate(request, url, context)
+    return withClientHooks(request, this.parts.env, context, (ready) =>
+      this.#negotiate(ready, ready.url, context),
+    )
+  }
+
+  #negotiate(request: Request, url: string, context: Context): Response | Promise<Response> {
+    const route = this.#routes.locate(url)
+    const types = typeof route === 'string' ? undefined : route.policy.acceptTypes
+    if (!types) return this.#serve(request, url, route, context)
+    return inSharedFormat(request, types, (each) => this.#serve(each, url, this.#routes.locate(url), context))
+  }
+
+  #serve(
+    request: Request,
+    url: string,
+    route: Located | NoRoute,
+    context: Context,
+  ): Response | Promise<Response> {
     const now = Date.now()
-    const route = this.#locate(url)
     const isCurrent = this.exchange.isCurrent(now, typeof route === 'string' ? 0 : route.policy.purgeLag)
     const needsNoCheck = isCurrent || !isRead(request.method)
     const answering = needsNoCheck
@@ -89,16 +107,20 @@ export class Edge {
     wasCurrent: boolean,
   ): Promise<Response> {
     const answer = await answering
-    const isChecked = wasCurrent || this.#isCurrentFor(request, arrivedAt)
+    const purgesChecked = wasCurrent || this.#isCurrentFor(request, arrivedAt)
+    const route = this.#routes.locate(request.url)
+    const policy = typeof route === 'string' ? undefined : route.policy
     const now = Date.now()
     const response =
-      answer instanceof Response ? answer : this.#send(request, answer, isChecked, now - arrivedAt)
+      answer instanceof Response
+        ? answer
+        : send(this.parts, request, answer, { policy, purgesChecked, ms: now - arrivedAt })
     this.exchange.plan(context, now, request.url)
     return response
   }
 
   #isCurrentFor(request: Request, now: number): boolean {
-    const route = this.#locate(request.url)
+    const route = this.#routes.locate(request.url)
     return this.exchange.isCurrent(now, typeof route === 'string' ? 0 : route.policy.purgeLag)
   }
 
@@ -106,7 +128,7 @@ export class Edge {
   async #whenIdle(request: Request, context: Context, arrivedAt: number): Promise<Answer | Response> {
     const { exchange } = this
     await exchange.loadShared(request.url)
-    const early = this.#locate(request.url)
+    const early = this.#routes.locate(request.url)
     if (!this.#isCurrentFor(request, arrivedAt)) {
       const answer =
         typeof early === 'string' || !this.#mayGoAhead(request, early)
@@ -125,7 +147,7 @@ export class Edge {
         await exchange.makeCurrent(context, typeof early === 'string' ? undefined : early.id)
     }
     const check = this.#isCurrentFor(request, arrivedAt) ? 'checked' : 'unreachable'
-    return this.#answer(request, this.#locate(request.url), check, context)
+    return this.#answer(request, this.#routes.locate(request.url), check, context)
   }
 
   #mayGoAhead(request: Request, route: Route): boolean {
@@ -147,16 +169,6 @@ export class Edge {
     if (!isRead(request.method)) return this.#write(request, route, context)
     // Only a pending check can leave a request unanswered.
     return this.#read(request, route, check, context) as Answering
-  }
-
-  #locate(url: string): Located | NoRoute {
-    const known = this.#routes.get(url)
-    if (known) return known
-    const route = routeFor(this.parts.view.settings, url)
-    if (typeof route === 'string') return route
-    const located = { ...route, id: idOf(route.url) }
-    if (url.length <= LONGEST_REMEMBERED_URL) this.#routes.set(url, located)
-    return located
   }
 
   #refuse(route: Route | NoRoute): Answer {
@@ -229,7 +241,7 @@ export class Edge {
     const wanted = { id, key, url: route.url, shared, directives, purgesChecked: check === 'checked' }
     const now = Date.now()
     if (check !== 'pending') memory.reference(id, now)
-    const hit = check === 'pending' ? undefined : memoryHit(this.parts, request, wanted, now)
+    const hit = check === 'pending' ? undefined : memoryHit(this.parts, request, wanted, route.policy, now)
     if (hit !== undefined) return hit
     return this.#lookUp(request, route, wanted, check, context).catch((error) => {
       console.error(`shoal: a lookup failed, so the request goes to the origin: ${messageOf(error)}`)
@@ -251,6 +263,7 @@ export class Edge {
       new Lookup(this.parts, this.edgeTier, request, route, context).answer({
         ...named,
         headers: shared.list,
+        unkeyed: shared.unkeyed,
         identity: shared.identity,
         role: 'home',
         seq: view.log.seq,
@@ -276,23 +289,5 @@ export class Edge {
     if (own instanceof Response || own.head.status !== 200) return own
     // An origin that ignores ranges must not make a video play only the first time.
     return { ...own, ...(await fit(request, entityOf(own.head, own.body), Date.now())) }
-  }
-
-  #send(request: Request, answer: Answer, purgesChecked: boolean, ms: number): Response {
-    const { reporter } = this.parts
-    const { head, source, trail, more = [] } = answer
-    const own = trail.at(-1)
-    if (!purgesChecked && own && (source !== 'bypass' || own.detail === 'purges-unchecked')) {
-      // A negative ttl still shows that a stored copy is stale.
-      if (own.ttl !== undefined || !own.detail) own.detail = 'purges-unchecked'
-      reporter.count('purges_unchecked')
-    }
-    let { body } = answer
-    const size = request.method === 'HEAD' ? 0 : head.size
-    if (size === undefined && !(body instanceof Uint8Array) && source !== 'bypass') {
-      body = metered(body, (bytes) => reporter.count(`bytes:${source}`, bytes))
-    }
-    reporter.served(request.url, source, head.status, size ?? 0, ms)
-    return toResponse(request.method, { head, body, raw: answer.raw }, trail, more)
   }
 }

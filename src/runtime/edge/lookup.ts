@@ -16,6 +16,7 @@ import { ALLOWANCES } from '../../core/settings/allowances.ts'
 import type { Route } from '../../core/settings/rules.ts'
 import { NO_BYTES } from '../../core/util/bytes.ts'
 import { fetchesAtEdge } from '../tier/edge-fetch.ts'
+import { hasLostBytes } from '../tier/raw-headers.ts'
 import {
   type CacheRequest,
   type Context,
@@ -30,7 +31,6 @@ import { ChangedError, fetchPart } from '../tier/resume.ts'
 import { type Answer, originFailure, refusal } from './answer.ts'
 import type { EdgeTier } from './edge-tier.ts'
 import { accessTo, type Parts } from './parts.ts'
-import { hasLostBytes } from './raw-headers.ts'
 import { sourceOfReply } from './reporter.ts'
 import { entityOf, fit } from './respond.ts'
 import { agreedStart, type SliceSupply, slicedEntity, sliceRequest } from './slices.ts'
@@ -172,9 +172,7 @@ export class Lookup {
       fromShields: (slice) => {
         // Each slice that no shield has would take one of this request's 50 fetches.
         const onlyIfCached =
-          view.settings.plan === 'free' &&
-          fetchesAtEdge(access.http, access.route.origin) &&
-          ++asked > FREE_FETCHES
+          view.settings.plan === 'free' && fetchesAtEdge(access.http, access.route) && ++asked > FREE_FETCHES
         const directives = onlyIfCached ? { onlyIfCached } : slice.directives
         return this.#edge.fromShields({ ...slice, directives }, access, this.#context)
       },

@@ -2,10 +2,12 @@ import { decodersFor, varyingOnCoding } from '../../core/http/coding.ts'
 import { ageOf, hasBody } from '../../core/http/copy.ts'
 import { headerOf } from '../../core/http/headers.ts'
 import { type RequestDirectives, ttlOf, useOf } from '../../core/http/reuse.ts'
+import type { Policy } from '../../core/settings/policy.ts'
 import type { Answer } from './answer.ts'
 import type { Remembered } from './memory.ts'
 import type { Parts } from './parts.ts'
 import { acceptEncodingOf, entityOf, fit, initOf } from './respond.ts'
+import { headersToSend } from './send.ts'
 import type { SharedHeaders } from './shared-headers.ts'
 
 export interface Wanted {
@@ -27,22 +29,32 @@ function isPlain(request: Request, { copy }: Remembered): boolean {
   return !isCoded || decodersFor(copy.headers, acceptEncodingOf(request)).length === 0
 }
 
-function plainInit(entry: Remembered, cache: string, age: number, ttl: number): ResponseInit {
+function plainInit(
+  parts: Parts,
+  entry: Remembered,
+  policy: Policy,
+  age: number,
+  ttl: number,
+): ResponseInit | undefined {
+  const { copy, rendered } = entry
   const seconds = Math.floor(ttl / 1000)
-  if (entry.rendered?.age === age && entry.rendered.ttl === seconds) return entry.rendered.init
-  const head = { ...entry.copy, headers: varyingOnCoding(entry.copy.headers) }
-  const init = initOf(head, [{ cache, ttl, detail: 'memory' }], [['age', String(age)]])
-  entry.rendered = { age, ttl: seconds, init }
+  if (rendered?.age === age && rendered.ttl === seconds && rendered.policy === policy) return rendered.init
+  const headers = headersToSend(parts, [...varyingOnCoding(copy.headers), ['age', String(age)]], copy, policy)
+  if (headers instanceof Response) return undefined
+  const init = initOf({ ...copy, headers }, [{ cache: parts.name, ttl, detail: 'memory' }])
+  entry.rendered = { age, ttl: seconds, policy, init }
   return init
 }
 
 /** A fresh copy from the memory tier. A plain hit waits for nothing, and comes back already counted. */
 export function memoryHit(
-  { memory, view, reporter, notifier, name }: Parts,
+  parts: Parts,
   request: Request,
   { id, key, url, shared, directives, purgesChecked }: Wanted,
+  policy: Policy,
   now: number,
 ): Response | Promise<Answer> | undefined {
+  const { memory, view, reporter, notifier, name } = parts
   const entry = memory.get(id, key, shared)
   if (!entry) return undefined
   const { copy, body } = entry
@@ -55,12 +67,13 @@ export function memoryHit(
   copy.seq = Math.max(copy.seq, view.log.seq)
   reporter.hit(id, body.length, copy.url)
   const [age, ttl] = [ageOf(copy, now), ttlOf(copy, purgeState, now)]
-  if (purgesChecked && isPlain(request, entry)) {
+  const init = purgesChecked && isPlain(request, entry) && plainInit(parts, entry, policy, age, ttl)
+  if (init) {
     reporter.served(copy.url, 'memory', copy.status, body.length, 0)
-    return new Response(body, plainInit(entry, name, age, ttl))
+    return new Response(body, init)
   }
   const trail = [{ cache: name, ttl, detail: purgesChecked ? 'memory' : undefined }]
   return Promise.resolve(fit(request, entityOf(copy, body), now)).then((fitted) => {
-    return { ...fitted, source: 'memory', trail, more: [['age', String(age)]] }
+    return { ...fitted, source: 'memory', trail, more: [['age', String(age)]], copy }
   })
 }

@@ -8,6 +8,7 @@ import {
   type PlacementPolicy,
   placementPolicy,
 } from '../../core/placement/placement.ts'
+import type { Policy } from '../../core/settings/policy.ts'
 import type { Settings } from '../../core/settings/settings.ts'
 
 const MAX_VARIANTS = 8
@@ -16,7 +17,7 @@ export interface Remembered {
   copy: Copy
   body: Uint8Array
   /** The headers of a plain hit, which change only once a second. */
-  rendered?: { age: number; ttl: number; init: ResponseInit }
+  rendered?: { age: number; ttl: number; policy: Policy; init: ResponseInit }
 }
 
 function sizeOf(entries: Remembered[]): number {

@@ -2,21 +2,31 @@ import { fromStream } from '../../core/body/body.ts'
 import type { Hop } from '../../core/http/cache-status.ts'
 import { codingFor } from '../../core/http/coding.ts'
 import { forwardedHeaders, isRead } from '../../core/http/forwarding.ts'
+import { ruledHeaders, unkeyedCookies, withMoreCookies } from '../../core/http/header-rules.ts'
 import { type HeaderList, withHeader, without } from '../../core/http/headers.ts'
+import { DEVICE_HEADER, deviceClassOf } from '../../core/http/negotiation.ts'
+import type { Route } from '../../core/settings/rules.ts'
 import { ignore, withDeadline } from '../../core/util/async.ts'
-import { admit, callOrigin, headOf, type OriginAccess, OVERLOADED, reportFailure } from '../tier/origin.ts'
+import { callWithFallback } from '../tier/fallback.ts'
+import { admit, type OriginAccess, OVERLOADED, reportFailure } from '../tier/origin.ts'
+import { toHeaders } from '../tier/raw-headers.ts'
 import type { Context } from '../tier/request.ts'
 import { type Answer, originFailure } from './answer.ts'
-import { toHeaders } from './raw-headers.ts'
 import { acceptEncodingOf, entityOf, readableBy } from './respond.ts'
 
 export function isWebSocket({ headers }: Pick<Request, 'headers'>): boolean {
   return headers.get('upgrade')?.toLowerCase() === 'websocket'
 }
 
-function headersFor(request: Request, origin: string): HeaderList {
-  const forwarded = without(forwardedHeaders([...request.headers], request.url, origin), 'expect')
-  const headers = withHeader(forwarded, 'accept-encoding', codingFor(acceptEncodingOf(request)))
+/** A request that the cache looked at first. The origin must see it as it would have on a miss. */
+const AFTER_LOOKUP = ['not-cacheable', 'internal-error']
+
+function headersFor(request: Request, { origin, policy }: Route, { detail = '' }: Hop): HeaderList {
+  let headers = without(forwardedHeaders([...request.headers], request.url, origin), 'expect')
+  if (AFTER_LOOKUP.includes(detail))
+    headers = withMoreCookies(ruledHeaders(headers, policy), unkeyedCookies(headers, policy))
+  else if (policy.deviceClass) headers = withHeader(headers, DEVICE_HEADER, deviceClassOf(request.headers))
+  headers = withHeader(headers, 'accept-encoding', codingFor(acceptEncodingOf(request)))
   return isWebSocket(request) ? [...headers, ['upgrade', 'websocket']] : headers
 }
 
@@ -34,11 +44,12 @@ export async function passThrough(
   if (!leave) return originFailure({ timedOut: false, pause: OVERLOADED }, [hop])
   const abort = new AbortController()
   try {
-    const headers = toHeaders(headersFor(request, access.route.origin), request.headers)
-    const calling = callOrigin(access, url, { method, headers, body, signal: abort.signal })
+    const headers = toHeaders(headersFor(request, access.route, hop), request.headers)
+    const calling = callWithFallback(access, url, { method, headers, body, signal: abort.signal })
     // An upload takes as long as its client does.
-    const response = await (body ? calling : withDeadline(access.http.originTimeout, 'the origin', calling))
-    const sent = headOf(response, access.route)
+    const { response, head: sent } = await (body
+      ? calling
+      : withDeadline(access.http.originTimeout, 'the origin', calling))
     const { webSocket } = response
     if (webSocket)
       return new Response(null, {

@@ -1,13 +1,8 @@
-import { type Body, cut, discard, fromStream, gather, toBodyInit } from '../../core/body/body.ts'
+import { type Body, cut, discard, gather, toBodyInit } from '../../core/body/body.ts'
 import { ISOLATE_BUDGET } from '../../core/body/budget.ts'
+import { decode } from '../../core/body/decode.ts'
 import { formatCacheStatus, type Hop } from '../../core/http/cache-status.ts'
-import {
-  type Decoder,
-  decodedHeaders,
-  decodersFor,
-  forbidsTransform,
-  varyingOnCoding,
-} from '../../core/http/coding.ts'
+import { decodedHeaders, decodersFor, forbidsTransform, varyingOnCoding } from '../../core/http/coding.ts'
 import { type Head, hasBody } from '../../core/http/copy.ts'
 import { type HeaderList, headerOf, withHeader } from '../../core/http/headers.ts'
 import { formatContentRange, parseRange, resolveRange, type Span } from '../../core/http/range.ts'
@@ -20,7 +15,7 @@ import {
 } from '../../core/http/validation.ts'
 import { NO_BYTES } from '../../core/util/bytes.ts'
 import { MiB } from '../../core/util/units.ts'
-import { toHeaders } from './raw-headers.ts'
+import { toHeaders } from '../tier/raw-headers.ts'
 
 /** A range of a body that has to be decoded needs its decoded length, and so the whole of it in memory. */
 const DECODED_RANGE_BYTES = 4 * MiB
@@ -50,14 +45,6 @@ export function entityOf(head: Head, body: Body): Entity {
 export function acceptEncodingOf(request: Request): string | null {
   const cf = request.cf as IncomingRequestCfProperties | undefined
   return cf?.clientAcceptEncoding ?? request.headers.get('accept-encoding')
-}
-
-function decode(body: Body, decoders: Decoder[]): Body {
-  if (body instanceof Uint8Array && body.length === 0) return body
-  const coded = new Response(toBodyInit(body)).body
-  const decoding = (stream: ReadableStream, decoder: Decoder): ReadableStream =>
-    stream.pipeThrough(new DecompressionStream(decoder))
-  return fromStream(coded && decoders.reduce(decoding, coded))
 }
 
 /** The entity in a coding that the client reads. */
@@ -124,33 +111,22 @@ export function fit(request: Request, stored: Entity, now: number): Fitted | Pro
   return needsLength ? fitRangeOfUnknownLength(request, entity, now) : fitRange(request, entity, now)
 }
 
-export function initOf(
-  head: Head,
-  trail: readonly Hop[],
-  more: HeaderList = [],
-  raw?: Headers,
-): ResponseInit {
+export function initOf(head: Head, trail: readonly Hop[], raw?: Headers): ResponseInit {
   const headers = toHeaders(withoutLongTags(head.headers), raw)
-  for (const [name, value] of more) headers.append(name, value)
   headers.append('cache-status', formatCacheStatus(trail))
   // The runtime cannot send a status outside the range that HTTP defines.
   const status = head.status <= 599 ? head.status : 502
   return { status, statusText: head.statusText, headers, encodeBody: 'manual' }
 }
 
-export function toResponse(
-  method: string,
-  { head, body, raw }: Fitted,
-  trail: Hop[],
-  more: HeaderList,
-): Response {
+export function toResponse(method: string, { head, body, raw }: Fitted, trail: Hop[]): Response {
   if (method !== 'HEAD' && hasBody(head.status)) {
-    return new Response(toBodyInit(body, head.size), initOf(head, trail, more, raw))
+    return new Response(toBodyInit(body, head.size), initOf(head, trail, raw))
   }
   discard(body)
   const isSized = hasBody(head.status) && head.size !== undefined
-  return new Response(
-    null,
-    initOf(head, trail, isSized ? [...more, ['content-length', String(head.size)]] : more, raw),
-  )
+  const headers: HeaderList = isSized
+    ? [...head.headers, ['content-length', String(head.size)]]
+    : head.headers
+  return new Response(null, initOf({ ...head, headers }, trail, raw))
 }

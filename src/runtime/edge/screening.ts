@@ -19,5 +19,5 @@ export function bypassReason(
   if (METHOD_OVERRIDES.some((name) => headers.has(name))) return 'method-override'
   // RFC 9111, 4.3.2: these conditions are for the origin alone.
   if (headers.has('if-match') || headers.has('if-unmodified-since')) return 'precondition'
-  return directives.has('no-store') ? 'no-store' : bypassOf(route.policy, headers)
+  return directives.has('no-store') ? 'no-store' : bypassOf(route, headers)
 }

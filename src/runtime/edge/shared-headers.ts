@@ -1,8 +1,11 @@
 import { codingFor, type OfferedCoding } from '../../core/http/coding.ts'
+import { cookiesWith } from '../../core/http/cookie-rules.ts'
 import { forwardedHeaders, sharedHeaders } from '../../core/http/forwarding.ts'
+import { ruledHeaders, unkeyedCookies } from '../../core/http/header-rules.ts'
 import { type HeaderList, headerOf } from '../../core/http/headers.ts'
 import { type Identity, identityOf, type Requester } from '../../core/http/sharing.ts'
 import type { Route } from '../../core/settings/rules.ts'
+import type { CacheRequest } from '../tier/request.ts'
 import { acceptEncodingOf } from './respond.ts'
 
 /**
@@ -12,6 +15,7 @@ import { acceptEncodingOf } from './respond.ts'
 export class SharedHeaders implements Requester {
   readonly #client: Request
   readonly #route: Route
+  #forwarded: HeaderList | undefined
   #list: HeaderList | undefined
   #identity: Identity | undefined
 
@@ -21,9 +25,18 @@ export class SharedHeaders implements Requester {
   }
 
   get list(): HeaderList {
-    const { url, origin } = this.#route
-    this.#list ??= sharedHeaders(forwardedHeaders([...this.#client.headers], url, origin), this.#coding())
+    this.#list ??= ruledHeaders(this.#beforeRules(), this.#route.policy)
     return this.#list
+  }
+
+  get unkeyed(): CacheRequest['unkeyed'] {
+    const { sentUrl: url, policy } = this.#route
+    const cookies = unkeyedCookies(this.#beforeRules(), policy)
+    return (url ?? cookies) === undefined ? undefined : { url, cookies }
+  }
+
+  get hasKeyCookies(): boolean {
+    return cookiesWith(this.#client.headers.get('cookie'), this.#route.policy.cookies, 'key').length > 0
   }
 
   get identity(): Identity {
@@ -36,6 +49,15 @@ export class SharedHeaders implements Requester {
     if (name === 'authorization' && !this.#client.headers.has(name)) return null
     if (name === 'accept-encoding') return this.#coding()
     return headerOf(this.list, name) ?? null
+  }
+
+  #beforeRules(): HeaderList {
+    const { url, origin } = this.#route
+    this.#forwarded ??= sharedHeaders(
+      forwardedHeaders([...this.#client.headers], url, origin),
+      this.#coding(),
+    )
+    return this.#forwarded
   }
 
   #coding(): OfferedCoding {

@@ -220,7 +220,7 @@ export class Pushes {
     if (!copy) return
     const { settings } = this.#parts.view
     const route = routeFor(settings, copy.url)
-    const needsEdge = typeof route !== 'string' && fetchesAtEdge(settings.http, route.origin)
+    const needsEdge = typeof route !== 'string' && fetchesAtEdge(settings.http, route)
     const plan = needsEdge ? this.#forEdges : this.#refreshes
     plan.set(id, expiryOf(copy) - Math.min(REFRESH_LEAD_MS, copy.lifetime / 10))
   }
@@ -240,7 +240,7 @@ export class Pushes {
     const { view, store, count } = this.#parts
     const route = routeFor(view.settings, url)
     if (typeof route === 'string') return 'not a configured host'
-    if (route.policy.bypass) return 'a rule sends it past the cache'
+    if (route.policy.bypass || route.hasBypassQuery) return 'a rule sends it past the cache'
     const request = backgroundRequest(route, view.log.seq, { noStale: true })
     const expected = view.settings.placement === 'lru' ? undefined : WARM_DEMAND
     const reply = await this.#fill({ ...request, expected, edge })

@@ -104,7 +104,7 @@ export async function fetchUpstream(
   // A node's shards share the cap.
   const maxOriginFetches =
     http.maxOriginFetches && Math.max(1, Math.floor(http.maxOriginFetches / topology.shards))
-  const through = fetchesAtEdge(http, route.origin) ? { edge: request.edge } : undefined
+  const through = fetchesAtEdge(http, route) ? { edge: request.edge } : undefined
   const access = { env, route, http: { ...http, maxOriginFetches }, count, limiters, through }
   const nearby = await fetchFromFirstShard(parts, request, access)
   if (nearby) return { reply: nearby, keep: nearby.copy.slice !== undefined }

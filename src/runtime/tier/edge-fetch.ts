@@ -2,6 +2,7 @@ import type { Body } from '../../core/body/body.ts'
 import { DroppedError } from '../../core/body/spool.ts'
 import { ZONE } from '../../core/http/forwarding.ts'
 import type { HeaderList } from '../../core/http/headers.ts'
+import type { Route } from '../../core/settings/rules.ts'
 import type { Settings } from '../../core/settings/settings.ts'
 import { messageOf } from '../../core/util/errors.ts'
 
@@ -11,6 +12,7 @@ import { messageOf } from '../../core/util/errors.ts'
 export interface SentRequest {
   method?: string
   headers: HeaderList
+  toFallbackOrigin?: boolean
 }
 
 /** The origin's reply in parts, so that no hop decodes it. `error` says why there was none. */
@@ -29,8 +31,8 @@ export interface EdgeFetch {
 /** The edge went away, which says nothing of the origin. Readers may get the rest for themselves. */
 export class EdgeLostError extends DroppedError {}
 
-export function fetchesAtEdge({ fetchFrom }: Settings['http'], origin: string): boolean {
-  return fetchFrom === undefined ? origin === ZONE : fetchFrom === 'edge'
+export function fetchesAtEdge({ fetchFrom }: Settings['http'], { origin, policy }: Route): boolean {
+  return fetchFrom === undefined ? origin === ZONE || policy.fallbackOrigin === ZONE : fetchFrom === 'edge'
 }
 
 function lost(error: unknown): never {
@@ -54,9 +56,10 @@ export async function fetchThrough(
   edge: EdgeFetch | undefined,
   url: string,
   { method, headers }: RequestInit,
+  toFallbackOrigin?: boolean,
 ): Promise<Response> {
   if (!edge) throw new EdgeLostError('no edge waits for this fetch')
-  const sent = await edge.send(url, { method, headers: headers as HeaderList }).catch(lost)
+  const sent = await edge.send(url, { method, headers: headers as HeaderList, toFallbackOrigin }).catch(lost)
   if ('error' in sent) throw new Error(sent.error)
   const { body, status, ...rest } = sent
   // The runtime cannot make a status outside the range that HTTP defines.

@@ -8,22 +8,31 @@ import type { Count } from '../../core/stats/counters.ts'
 import { ignore, withDeadline } from '../../core/util/async.ts'
 import { NO_BYTES } from '../../core/util/bytes.ts'
 import { EdgeLostError, watched } from './edge-fetch.ts'
-import { admit, callOrigin, headOf, type OriginAccess, OVERLOADED, reportFailure } from './origin.ts'
+import { callWithFallback } from './fallback.ts'
+import { admit, type OriginAccess, OVERLOADED, reportFailure } from './origin.ts'
 import { judge } from './origin-reply.ts'
 import type { Fetched } from './ports.ts'
-import { type CacheRequest, type Context, discardReply, type Reply, requesterOf } from './request.ts'
+import {
+  type CacheRequest,
+  type Context,
+  discardReply,
+  type Reply,
+  requesterOf,
+  sentForm,
+} from './request.ts'
 
 /** A small body that follows its headers this closely travels whole, and a cut in it can still be made good. */
 const GATHER_MS = 20
 
 type FromOrigin = Omit<Fetched, 'keep'>
 
-function requestHeaders({ headers, held, slice, cover }: CacheRequest): HeaderList {
+function requestHeaders(request: CacheRequest): HeaderList {
+  const { held, slice, cover } = request
   const range: HeaderList = slice ? (cover ?? [['range', formatRange(slice)]]) : []
-  return [...headers, ...(held ? conditionsFor(held) : []), ...range]
+  return [...sentForm(request).headers, ...(held ? conditionsFor(held) : []), ...range]
 }
 
-function fetchOf(request: CacheRequest, sentAt: number): OriginFetch {
+function fetchOf(request: CacheRequest, sentAt: number, fromFallbackOrigin?: boolean): OriginFetch {
   const { url, key, slice, seq } = request
   const times = { sentAt, receivedAt: Date.now() }
   return {
@@ -32,6 +41,8 @@ function fetchOf(request: CacheRequest, sentAt: number): OriginFetch {
     seq,
     requester: requesterOf(request),
     bodyId: crypto.randomUUID(),
+    hasUnkeyed: request.unkeyed !== undefined,
+    fromFallbackOrigin,
     ...times,
   }
 }
@@ -65,8 +76,8 @@ async function probe(
   signal: AbortSignal,
 ): Promise<Reply | undefined> {
   const sentAt = Date.now()
-  const response = await callOrigin(access, request.url, { method: 'HEAD', headers: request.headers, signal })
-  const head = headOf(response, access.route)
+  const { url, headers } = sentForm(request)
+  const { head } = await callWithFallback(access, url, { method: 'HEAD', headers, signal }, request.fallback)
   const copy = toCopy(head, fetchOf(request, sentAt), access.route.policy)
   if (typeof copy !== 'string' && copy.lifetime > 0) return undefined
   const refusal = typeof copy === 'string' ? copy : 'no-lifetime'
@@ -76,9 +87,17 @@ async function probe(
 async function get(access: OriginAccess, request: CacheRequest, signal: AbortSignal): Promise<FromOrigin> {
   const { route, http } = access
   const sentAt = Date.now()
-  const response = await callOrigin(access, request.url, { headers: requestHeaders(request), signal })
-  const head = headOf(response, route)
-  let verdict = judge(head, request, fetchOf(request, sentAt), { ...route.policy, sliceSize: http.sliceSize })
+  const init = { headers: requestHeaders(request), signal }
+  const { response, head, isFallback } = await callWithFallback(
+    access,
+    sentForm(request).url,
+    init,
+    request.fallback,
+  )
+  let verdict = judge(head, request, fetchOf(request, sentAt, isFallback), {
+    ...route.policy,
+    sliceSize: http.sliceSize,
+  })
   if (verdict.kind === 'refetch') {
     const second = await get(access, verdict.request, signal)
     // A part that cannot be stored still serves its reader, if the origin allows no second fetch.

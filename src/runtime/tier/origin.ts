@@ -1,6 +1,7 @@
 import { exports } from 'cloudflare:workers'
 import { type Head, hasBody } from '../../core/http/copy.ts'
 import { upstreamUrl } from '../../core/http/forwarding.ts'
+import { edited, MissingSecretError, RESERVED_REQUEST_HEADERS } from '../../core/http/header-rules.ts'
 import { publicHeaders } from '../../core/http/public-names.ts'
 import type { Route } from '../../core/settings/rules.ts'
 import type { Settings } from '../../core/settings/settings.ts'
@@ -9,7 +10,9 @@ import type { Count } from '../../core/stats/counters.ts'
 import { DeadlineError, ignore, withDeadline } from '../../core/util/async.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import { type EdgeFetch, fetchThrough } from './edge-fetch.ts'
+import { hasOriginHooks, ownError, withOriginHooks } from './hooks.ts'
 import { Limiter } from './limiter.ts'
+import { toHeaders } from './raw-headers.ts'
 import { type Context, keptAlive, type Pause } from './request.ts'
 
 export const OVERLOADED: Pause = { error: 'unreachable', ms: 1000 }
@@ -24,6 +27,15 @@ export interface OriginAccess {
   count: Count
   /** At a shield that leaves its fetches to the request's edge. */
   through?: { edge: EdgeFetch | undefined }
+  /** `route.origin` is the rules' `fallbackOrigin`. */
+  isFallback?: boolean
+}
+
+export function fallbackAccess(access: OriginAccess): OriginAccess | undefined {
+  const origin = access.route.policy.fallbackOrigin
+  return origin === undefined
+    ? undefined
+    : { ...access, route: { ...access.route, origin }, isFallback: true }
 }
 
 /** For an operator's own fetches, which wait behind nobody. */
@@ -37,16 +49,45 @@ function bindingNamed(env: object, name: string): Fetcher {
   return binding as Fetcher
 }
 
+function withEdits({ route, env }: OriginAccess, init: RequestInit): RequestInit {
+  const { requestEdits } = route.policy
+  if (requestEdits.length === 0) return init
+  const given = new Headers(init.headers)
+  return {
+    ...init,
+    headers: toHeaders(edited([...given], requestEdits, RESERVED_REQUEST_HEADERS, env), given),
+  }
+}
+
+function send(access: OriginAccess, url: string, init: RequestInit): Promise<Response> {
+  const { env, route } = access
+  const isBinding = route.origin.startsWith(BINDING_PREFIX)
+  const target = isBinding ? url : upstreamUrl(url, route.origin)
+  const call = (input: string | Request, more?: RequestInit): Promise<Response> => {
+    const options: RequestInit = {
+      ...more,
+      signal: init.signal,
+      redirect: 'manual',
+      encodeResponseBody: 'manual',
+    }
+    if (isBinding) return bindingNamed(env, route.origin.slice(BINDING_PREFIX.length)).fetch(input, options)
+    return fetch(input, { ...options, cache: 'no-store' })
+  }
+  return hasOriginHooks()
+    ? withOriginHooks(new Request(target, init), { env, url }, call)
+    : call(target, init)
+}
+
 /** One request to the origin. Redirects are not followed, no body is decoded, and no other cache is used. */
 export async function callOrigin(access: OriginAccess, url: string, init: RequestInit): Promise<Response> {
-  if (access.through) return fetchThrough(access.through.edge, url, init)
-  const { origin } = access.route
-  const options: RequestInit = { ...init, redirect: 'manual', encodeResponseBody: 'manual' }
+  if (access.through) return fetchThrough(access.through.edge, url, init, access.isFallback)
   access.count('origin_fetches')
-  if (origin.startsWith(BINDING_PREFIX)) {
-    return bindingNamed(access.env, origin.slice(BINDING_PREFIX.length)).fetch(url, options)
+  try {
+    return await send(access, url, withEdits(access, init))
+  } catch (error) {
+    if (error instanceof MissingSecretError) return ownError('A secret is missing.', error)
+    throw error
   }
-  return fetch(upstreamUrl(url, origin), { ...options, cache: 'no-store' })
 }
 
 /** An edge's side of a fetch that a shield leaves to it. `accessFor` gives undefined for a URL of no origin. */
@@ -57,8 +98,9 @@ export function edgeFetchOf(
   return {
     waitUntil: (promise) => context.waitUntil(promise),
     ping: async () => undefined,
-    async send(url, request) {
-      const access = accessFor(url)
+    async send(url, { toFallbackOrigin, ...request }) {
+      const usual = accessFor(url)
+      const access = usual && toFallbackOrigin ? fallbackAccess(usual) : usual
       if (!access) return { error: 'no origin is set for this host' }
       const abort = new AbortController()
       try {

@@ -24,11 +24,11 @@ export type Lesson = 'cacheable' | 'uncacheable' | 'missing' | 'redirected' | 's
 export type Prediction = 'hit-for-pass' | 'likely-private' | 'sliced'
 
 /** Requests of one likeness are expected to be treated alike by the origin. */
-export function likenessOf({ identity, headers, headOnly, slice }: CacheRequest): string {
+export function likenessOf({ identity, headers, headOnly, slice, unkeyed }: CacheRequest): string {
   // Many origins set a cookie only for a visitor who has none.
   const hasCookie = headerOf(headers, 'cookie') !== undefined
   const form = headOnly ? 'head' : slice ? 'range' : headerOf(headers, 'accept-encoding')
-  return `${identity} ${hasCookie} ${form}`
+  return `${identity} ${hasCookie} ${unkeyed !== undefined} ${form}`
 }
 
 function nameOf(request: CacheRequest): string {

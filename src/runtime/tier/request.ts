@@ -2,6 +2,7 @@ import { type Body, discard } from '../../core/body/body.ts'
 import type { Hop } from '../../core/http/cache-status.ts'
 import type { Copy, Head } from '../../core/http/copy.ts'
 import { forwardedHeaders, sharedHeaders } from '../../core/http/forwarding.ts'
+import { ruledHeaders, withMoreCookies } from '../../core/http/header-rules.ts'
 import { type HeaderList, readerOf } from '../../core/http/headers.ts'
 import { idOf } from '../../core/http/key.ts'
 import type { Span } from '../../core/http/range.ts'
@@ -20,6 +21,8 @@ export interface CacheRequest {
   id: number
   /** As the origin is to get them. */
   headers: HeaderList
+  /** What the origin is sent beside `url` and `headers`. It plays no part in which copy suits the request. */
+  unkeyed?: { url?: string; cookies?: string }
   identity: Identity
   /** The client sent a HEAD. It is fetched as a GET only if the reply proves to be one to store. */
   headOnly?: boolean
@@ -111,6 +114,11 @@ export function requesterOf({ headers, identity }: CacheRequest): Requester {
   return { ...readerOf(headers), identity }
 }
 
+/** The request as the origin is to get it. */
+export function sentForm({ url, headers, unkeyed }: CacheRequest): { url: string; headers: HeaderList } {
+  return { url: unkeyed?.url ?? url, headers: withMoreCookies(headers, unkeyed?.cookies) }
+}
+
 export function discardReply(reply: Reply): void {
   if ('body' in reply) discard(reply.body)
 }
@@ -122,11 +130,11 @@ export function idFor(copy: Copy, request: CacheRequest): number {
 
 /** A request of Shoal's own, as from a client that sends no headers. */
 export function backgroundRequest(
-  { url, origin }: Route,
+  { url, origin, policy }: Route,
   seq: number,
   directives: RequestDirectives,
 ): CacheRequest {
-  const headers = sharedHeaders(forwardedHeaders([], url, origin))
+  const headers = ruledHeaders(sharedHeaders(forwardedHeaders([], url, origin)), policy)
   return {
     url,
     key: url,

@@ -6,7 +6,7 @@ import { mayDifferForOthers } from '../../core/http/status.ts'
 import { strongValidator } from '../../core/http/validation.ts'
 import { withDeadline } from '../../core/util/async.ts'
 import { callOrigin, headOf, type OriginAccess } from './origin.ts'
-import type { CacheRequest, Reply } from './request.ts'
+import { type CacheRequest, type Reply, sentForm } from './request.ts'
 import { OriginCutError } from './wire.ts'
 
 export class ChangedError extends Error {}
@@ -28,12 +28,13 @@ export async function fetchPart(
   const validator = strongValidator(of.headers, Date.now())
   if (validator === undefined) throw new Error('the rest of the body cannot be told from another version')
   const coding = headerOf(of.headers, 'content-encoding')
-  const headers = withHeader(request.headers, 'accept-encoding', coding ?? 'identity')
+  const sent = sentForm(request)
+  const headers = withHeader(sent.headers, 'accept-encoding', coding ?? 'identity')
   // A body of unknown length is fetched anew, and what was sent is skipped.
   const hasEnd = Number.isFinite(span.end)
   if (hasEnd) headers.push(['range', formatRange(span)], ['if-range', validator])
   for (let attempts = 1; attempts <= ATTEMPTS; attempts++) {
-    const calling = callOrigin(access, request.url, { headers })
+    const calling = callOrigin(access, sent.url, { headers })
     const response = await withDeadline(access.http.originTimeout, 'the origin', calling)
     const head = headOf(response, access.route)
     const body = fromStream(response.body)

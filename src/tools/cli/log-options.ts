@@ -88,7 +88,7 @@ export async function readLogs(
   const settings = simulatedSettings(given)
   const sizes = optional('--sizes', values.sizes, choiceArgument(SIZE_CHOICES))
   const host = optional('--host', values.host, hostArgument)
-  const hasRules = settings.rules.length > 0 || given.preset !== undefined
+  const hasRules = settings.rules.length > 0
   const log = openLogs(paths, values, progress)
   const logged = await readWorkload(log, { settings, hasRules, host, sizes }, limit)
   const { times } = logged.workload

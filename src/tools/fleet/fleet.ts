@@ -3,6 +3,7 @@ import { join, resolve } from 'node:path'
 import { convertV4MiniflareOptions, Miniflare } from 'miniflare'
 import { ZONE } from '../../core/http/forwarding.ts'
 import { ROUND_INTERVAL_MS } from '../../core/placement/push-plan.ts'
+import { originsOf } from '../../core/settings/deployed.ts'
 import type { SettingsInput } from '../../core/settings/schema.ts'
 import { parseSettings } from '../../core/settings/settings.ts'
 import { combineSettings, fitsVariable, settingsOfFile } from '../../core/settings/sources.ts'
@@ -108,9 +109,10 @@ function startError(error: unknown, port: number): Error {
 /** Starts a many-data-centre deployment on this machine's loopback address. */
 export async function startFleet(options: FleetOptions): Promise<Fleet> {
   const settings = combineSettings(settingsOfFile(options.fileSettings ?? {}), options.settings)
-  const { topology, drained, admin, origin, hosts } = parseSettings(settings)
+  const parsed = parseSettings(settings)
+  const { topology, drained, admin } = parsed
   const { variable, included } = placed(options, settings)
-  const zone = zoneOf(options.zone, [origin, ...hosts.map((host) => host.origin)].includes(ZONE))
+  const zone = zoneOf(options.zone, originsOf(parsed).includes(ZONE))
   const { log = ignore, edges: sites = defaultSites(topology), edgeCapacity, workerOptions } = options
   const adminToken =
     options.adminToken === undefined ? randomBytes(24).toString('base64url') : options.adminToken

@@ -1,7 +1,8 @@
 import { type HeaderList, readerOf } from '../../core/http/headers.ts'
 import { type Identity, identityOf } from '../../core/http/sharing.ts'
 import { toCopy } from '../../core/http/storability.ts'
-import { bypassOf, type Policy } from '../../core/settings/rules.ts'
+import type { Policy } from '../../core/settings/policy.ts'
+import { bypassOf } from '../../core/settings/rules.ts'
 import type { Caching } from './record.ts'
 
 /** Who says that a request cannot be answered from a cache. */
@@ -48,7 +49,7 @@ export class Cacheability {
 
   constructor(policy: Policy) {
     this.#policy = policy
-    this.#bypasses = bypassOf(policy, readerOf([])) !== undefined
+    this.#bypasses = bypassOf({ policy }, readerOf([])) !== undefined
     const lifetime = lifetimeOf(policy, '', false, 'anonymous')
     this.#plain = this.#bypasses || typeof lifetime === 'string' ? 'rule' : lifetime
   }
@@ -60,7 +61,7 @@ export class Cacheability {
   of(caching: Caching | undefined): Verdict {
     if (!caching || this.#bypasses) return this.#plain
     const { status, cacheControl, cookie, setsCookie } = caching
-    if (cookie !== '' && bypassOf(this.#policy, readerOf([['cookie', cookie]]))) return 'rule'
+    if (cookie !== '' && bypassOf({ policy: this.#policy }, readerOf([['cookie', cookie]]))) return 'rule'
     if (NEVER_STORED.test(status)) return 'cache status'
     // Without the reply's Cache-Control, there is no telling what a cookie would change.
     const identity =

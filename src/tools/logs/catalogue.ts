@@ -1,4 +1,5 @@
-import { type Policy, type Route, routeFor } from '../../core/settings/rules.ts'
+import type { Policy } from '../../core/settings/policy.ts'
+import { type Route, routeFor } from '../../core/settings/rules.ts'
 import type { Settings } from '../../core/settings/settings.ts'
 import { ObjectIndex } from '../../core/util/object-index.ts'
 import { withRoom } from '../../core/util/typed-arrays.ts'
@@ -62,12 +63,13 @@ export class Catalogue {
   readonly #judges: Cacheability[] = []
   readonly #keys: (string | undefined)[] = []
   readonly #judgeByPolicy = new Map<string, Cacheability>()
+  readonly #policyNames = new WeakMap<Policy, string>()
   readonly #usualJudge: Cacheability
 
   constructor(options: CatalogueOptions) {
     this.#options = options
     const route = routeFor({ ...options.settings, rules: [] }, `https://${UNKNOWN_HOST}/`) as Route
-    this.#usualJudge = this.#judgeFor(route.policy)
+    this.#usualJudge = this.#judgeFor(route)
   }
 
   objectOf({ url, size, caching }: LogRecord): number {
@@ -125,7 +127,7 @@ export class Catalogue {
     const route = url && routeFor(settings, url.href)
     const isRouted = url && route && typeof route !== 'string'
     this.findings.lackedHost ||= isPath && host === undefined && settings.rules.some((rule) => rule.host)
-    this.#judges.push(isRouted ? this.#judgeFor(route.policy) : this.#usualJudge)
+    this.#judges.push(isRouted ? this.#judgeFor(route) : this.#usualJudge)
     // Only the rules for the query change a key, and the rest of it stays as the log spells it.
     const query = isRouted && url.search !== '' ? new URL(route.url).search : undefined
     // The clone lets go of the chunk of the log that the URL was cut from.
@@ -137,9 +139,13 @@ export class Catalogue {
     return number
   }
 
-  #judgeFor(policy: Policy): Cacheability {
-    const name = JSON.stringify(policy)
-    const judge = this.#judgeByPolicy.get(name) ?? new Cacheability(policy)
+  #judgeFor(route: Route): Cacheability {
+    const { policy, hasBypassQuery } = route
+    const written = this.#policyNames.get(policy) ?? JSON.stringify(policy)
+    this.#policyNames.set(policy, written)
+    const name = hasBypassQuery ? 'bypassQuery' : written
+    const judge =
+      this.#judgeByPolicy.get(name) ?? new Cacheability(hasBypassQuery ? { ...policy, bypass: true } : policy)
     this.#judgeByPolicy.set(name, judge)
     return judge
   }

@@ -90,10 +90,10 @@ test.each([
   [{}, undefined],
 ])('a request with %j is bypassed as %s', (headers, reason) => {
   const rules = [{ bypassHeaders: ['X-Preview'], bypassCookies: ['session', 'wp_*'] }]
-  expect(bypassOf(policy(rules, '/'), new Headers(headers))).toBe(reason)
+  expect(bypassOf({ policy: policy(rules, '/') }, new Headers(headers))).toBe(reason)
 })
 
 test('a rule for every cookie spares requests that have none, and a bypassed path spares nobody', () => {
-  expect(bypassOf(policy([{ bypassCookies: ['*'] }], '/'), new Headers())).toBeUndefined()
-  expect(bypassOf(policy([{ bypass: true }], '/'), new Headers())).toBe('rule-path')
+  expect(bypassOf({ policy: policy([{ bypassCookies: ['*'] }], '/') }, new Headers())).toBeUndefined()
+  expect(bypassOf({ policy: policy([{ bypass: true }], '/') }, new Headers())).toBe('rule-path')
 })

@@ -91,7 +91,7 @@ describe('with a secret', () => {
   })
 
   it('names the routes and methods that exist', async () => {
-    expectProblem(await call('GET', 'statistics'), 404, /"statistics"; expected one of stats, metrics/)
+    expectProblem(await call('GET', 'statistics'), 404, /"statistics"; expected one of .*stats, metrics/)
     const reply = await call('PUT', 'settings')
     expectProblem(reply, 405, 'takes GET, PATCH, not PUT')
     expect(reply.headers.allow).toBe('GET, PATCH')

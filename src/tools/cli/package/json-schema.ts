@@ -8,9 +8,8 @@ const DRAFT = 'http://json-schema.org/draft-07/schema#'
 const SETTINGS_SCHEMA = 'settings.schema.json'
 
 /** The last cell of each row of the manual's tables, by the names in its first. */
-function meanings(): Map<string, string> {
-  const rows =
-    readFileSync(join(packageRoot(), 'docs/settings.md'), 'utf8').match(/^\| `.*(?=\|\s*$)/gm) ?? []
+function meanings(page: string): Map<string, string> {
+  const rows = readFileSync(join(packageRoot(), 'docs', page), 'utf8').match(/^\| `.*(?=\|\s*$)/gm) ?? []
   return new Map(
     rows.flatMap((row) => {
       const cells = row.split('|')
@@ -28,7 +27,7 @@ function explain(schema: JsonSchema, prefix: string, texts: Map<string, string>)
     explain(property, `${prefix}${name}.`, texts)
     // The manual names a rule's fields without a prefix.
     if (/rules$/i.test(name) && typeof property.items === 'object')
-      explain(property.items as JsonSchema, '', texts)
+      explain(property.items as JsonSchema, '', meanings('rules.md'))
   }
 }
 
@@ -42,7 +41,7 @@ function ofSettings(): JsonSchema {
         ? { ...jsonSchema, description: `Expects ${action.message}` }
         : undefined,
   })
-  explain(schema, '', meanings())
+  explain(schema, '', meanings('settings.md'))
   return {
     ...schema,
     title: "Shoal's settings",

@@ -1,0 +1,103 @@
+import { BoundedMap } from '../util/bounded-map.ts'
+import { matchesAnyGlob, matchesGlob } from '../util/glob.ts'
+import { cookieNames } from './cookies.ts'
+
+export const COOKIE_FIELDS = [
+  'dropCookies',
+  'keepCookies',
+  'unkeyedCookies',
+  'keyCookies',
+  'bypassCookies',
+] as const
+
+export type CookieField = (typeof COOKIE_FIELDS)[number]
+
+/** One pattern of one rule. The last that names a cookie says whether it is dropped. */
+export interface CookieRule {
+  field: CookieField
+  pattern: string
+}
+
+/** `unkeyed` is sent to the origin, but tells no copies or visitors apart. */
+export type CookieFate = 'drop' | 'bypass' | 'key' | 'unkeyed' | 'send'
+
+export const NO_COOKIE_RULES: readonly CookieRule[] = []
+
+const REMEMBERED_NAMES = 256
+const LONGEST_REMEMBERED_NAME = 100
+/** Every hit asks about the same few names, and a preset has a hundred patterns. */
+const remembered = new WeakMap<readonly CookieRule[], BoundedMap<string, CookieFate>>()
+
+/** Within one rule, the pattern that spells out more of a name comes last, and so decides. */
+export function cookieRulesOf(rule: Partial<Record<CookieField, string[]>>): CookieRule[] {
+  const lists = rule.keepCookies?.length === 0 ? { ...rule, dropCookies: ['*'] } : rule
+  const spelt = ({ pattern }: CookieRule): number => pattern.replaceAll('*', '').length
+  return COOKIE_FIELDS.flatMap((field) => (lists[field] ?? []).map((pattern) => ({ field, pattern }))).sort(
+    (a, b) => spelt(a) - spelt(b),
+  )
+}
+
+export function patternsOf(rules: readonly CookieRule[], field: CookieField): string[] {
+  return rules.flatMap((rule) => (rule.field === field ? [rule.pattern] : []))
+}
+
+/** PHP reads `a.b` as `a_b`, and other servers decode names or ignore their case. */
+function asAnyServerReads(name: string): string {
+  return name
+    .replace(/%([0-9a-f]{2})/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)))
+    .replace(/\[.*\]$/, '')
+    .replace(/[. [+]/g, '_')
+    .toLowerCase()
+}
+
+function decide(name: string, rules: readonly CookieRule[]): CookieFate {
+  const fields = rules.filter(({ pattern }) => matchesGlob(pattern, name)).map(({ field }) => field)
+  const isKeptOut = fields.length === 0 && rules.some(({ field }) => field === 'keepCookies')
+  if (isKeptOut || fields.at(-1) === 'dropCookies') return 'drop'
+  if (fields.includes('bypassCookies')) return 'bypass'
+  const keyed = patternsOf(rules, 'keyCookies').map(asAnyServerReads)
+  if (fields.includes('keyCookies') || matchesAnyGlob(keyed, asAnyServerReads(name))) return 'key'
+  return fields.includes('unkeyedCookies') ? 'unkeyed' : 'send'
+}
+
+export function fateOfName(name: string, rules: readonly CookieRule[]): CookieFate {
+  let fates = remembered.get(rules)
+  if (!fates) {
+    fates = new BoundedMap(REMEMBERED_NAMES)
+    remembered.set(rules, fates)
+  }
+  const known = fates.get(name)
+  if (known) return known
+  const fate = decide(name, rules)
+  if (name.length <= LONGEST_REMEMBERED_NAME) fates.set(name, fate)
+  return fate
+}
+
+/** Some servers end a cookie at a comma or a space, so a value may hide a second name. */
+function fateOf(cookie: string, rules: readonly CookieRule[]): CookieFate {
+  const equals = cookie.indexOf('=')
+  if (equals > 0 && !/[,\s]/.test(cookie)) return fateOfName(cookie.slice(0, equals), rules)
+  const [first = '', ...hidden] = cookieNames(cookie)
+  const fate = fateOfName(first, rules)
+  const others = hidden.map((name) => fateOfName(name, rules))
+  if (fate === 'bypass' || others.includes('bypass')) return 'bypass'
+  if (fate === 'drop') return fate
+  const bypassing = patternsOf(rules, 'bypassCookies')
+  if (hidden.some((name) => matchesAnyGlob(bypassing, name))) return 'bypass'
+  if (fate === 'key' || others.includes('key')) return 'key'
+  return others.every((other) => other === 'unkeyed') ? fate : 'send'
+}
+
+/** The cookies of a `Cookie` header that have one of these fates, as the client wrote them. */
+export function cookiesWith(
+  header: string | null | undefined,
+  rules: readonly CookieRule[],
+  ...fates: CookieFate[]
+): string[] {
+  const found: string[] = []
+  for (const piece of header?.split(';') ?? []) {
+    const cookie = piece.trim()
+    if (cookie !== '' && fates.includes(fateOf(cookie, rules))) found.push(cookie)
+  }
+  return found
+}

@@ -1,0 +1,62 @@
+import { discard, metered } from '../../core/body/body.ts'
+import { clientHeaders } from '../../core/http/client-headers.ts'
+import type { Copy } from '../../core/http/copy.ts'
+import { MissingSecretError } from '../../core/http/header-rules.ts'
+import type { HeaderList } from '../../core/http/headers.ts'
+import type { Policy } from '../../core/settings/policy.ts'
+import { ownError } from '../tier/hooks.ts'
+import type { Answer } from './answer.ts'
+import type { Parts } from './parts.ts'
+import { toResponse } from './respond.ts'
+
+/** How a request went, beside its answer. */
+interface Circumstances {
+  /** Absent for a URL with no route. */
+  policy: Policy | undefined
+  purgesChecked: boolean
+  ms: number
+}
+
+/** A reply's headers after the rules, or the error to send if a secret for them is missing. */
+export function headersToSend(
+  { env }: Parts,
+  headers: HeaderList,
+  copy: Copy | undefined,
+  policy: Policy | undefined,
+): HeaderList | Response {
+  try {
+    return policy ? clientHeaders(headers, copy, policy, env, Date.now()) : headers
+  } catch (error) {
+    if (error instanceof MissingSecretError) return ownError('A secret is missing.', error)
+    throw error
+  }
+}
+
+/** Counts an answer, and makes it a Response. */
+export function send(
+  parts: Parts,
+  request: Request,
+  answer: Answer,
+  { policy, purgesChecked, ms }: Circumstances,
+): Response {
+  const { reporter } = parts
+  const { head, source, trail, more = [] } = answer
+  let { body } = answer
+  const headers = headersToSend(parts, [...head.headers, ...more], answer.copy, policy)
+  if (headers instanceof Response) {
+    discard(body)
+    return headers
+  }
+  const own = trail.at(-1)
+  if (!purgesChecked && own && (source !== 'bypass' || own.detail === 'purges-unchecked')) {
+    // A negative ttl still shows that a stored copy is stale.
+    if (own.ttl !== undefined || !own.detail) own.detail = 'purges-unchecked'
+    reporter.count('purges_unchecked')
+  }
+  const size = request.method === 'HEAD' ? 0 : head.size
+  if (size === undefined && !(body instanceof Uint8Array) && source !== 'bypass') {
+    body = metered(body, (bytes) => reporter.count(`bytes:${source}`, bytes))
+  }
+  reporter.served(request.url, source, head.status, size ?? 0, ms)
+  return toResponse(request.method, { head: { ...head, headers }, body, raw: answer.raw }, trail)
+}
