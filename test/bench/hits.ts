@@ -1,3 +1,4 @@
+import { PRESET_NAMES } from '../../src/core/settings/rule-schema.ts'
 import { table } from '../../src/tools/cli/terminal.ts'
 import { send } from '../support/client.ts'
 import { cacheable, startOrigin } from '../support/origin.ts'
@@ -72,4 +73,37 @@ export async function purges(defer) {
     const run = await interleaved({ empty: at(await empty), full: at(site) })
     verdict(`${tier} hits with 10,000 purges / with none`, run.ratio('full', 'empty'), 'at least', 0.9)
   }
+}
+
+const BROWSER = {
+  'user-agent':
+    'Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36',
+  accept: 'text/html,application/xhtml+xml,application/xml;q=0.9,image/avif,image/webp,*/*;q=0.8',
+  'accept-language': 'en-GB,en;q=0.9',
+  cookie:
+    '_ga=GA1.1.1234567890.1700000000; _ga_AB12CD34EF=GS1.1.1700000000.3.1; _gid=GA1.2.987654321; _fbp=fb.1.17.42',
+}
+
+/** A browser's hits from memory under each preset, against the fewest settings that make the page a hit. */
+export async function presets(defer) {
+  const origin = defer(await startOrigin())
+  const page = { body: Buffer.alloc(10_240, 'x'), headers: { 'content-type': 'text/html' } }
+  const [bare, labelled] = [origin.serve(page), origin.serve(cacheable(page.body, page.headers))]
+  for (const preset of PRESET_NAMES) {
+    const givesLifetimes = preset === 'nextjs' || preset === 'mediawiki'
+    const path = `${givesLifetimes ? labelled : bare}?utm_source=news&utm_medium=mail`
+    const sites = [
+      await startSite({ rules: givesLifetimes ? [] : [{ defaultTtl: '10m' }] }, { origin, edges }),
+      await startSite({ preset }, { origin, edges }),
+    ]
+    const [without, under] = sites.map(({ fleet }) => ({
+      url: fleet.edges[0].directUrl + path,
+      headers: BROWSER,
+    }))
+    const run = await interleaved({ without, under }).finally(() =>
+      Promise.all(sites.map((site) => site.stop())),
+    )
+    verdict(`Hits with the preset ${preset} / without`, run.ratio('under', 'without'), 'at least', 0.95)
+  }
+  if (origin.requests.length > 4 * PRESET_NAMES.length) throw new Error('the requests were not all hits')
 }

@@ -3,7 +3,7 @@
 import { execFileSync } from 'node:child_process'
 import { bill } from './bill.ts'
 import { heap } from './heap.ts'
-import { hits, purges } from './hits.ts'
+import { hits, presets, purges } from './hits.ts'
 import { calls, free, idle, route } from './quiet.ts'
 import { rows, scale } from './shields.ts'
 import { isInstalled, verdict } from './wrk.ts'
@@ -14,7 +14,7 @@ function size() {
   verdict('Bundle, KiB gzipped', Number(/gzip: ([\d.]+) KiB/.exec(report)[1]), 'at most', 150)
 }
 
-const PARTS = { hits, purges, idle, route, calls, free, rows, scale, heap, bill, size }
+const PARTS = { hits, presets, purges, idle, route, calls, free, rows, scale, heap, bill, size }
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS)
 const unknown = wanted.find((name) => !Object.hasOwn(PARTS, name))
 if (unknown || !isInstalled('wrk')) {

@@ -9,8 +9,9 @@ export function isInstalled(command) {
 }
 
 /** One run of `wrk -t1 -c16`. It rejects if any reply was an error. */
-export async function wrk({ url, script, args = [] }, seconds = SECONDS) {
+export async function wrk({ url, script, args = [], headers = {} }, seconds = SECONDS) {
   const flags = ['-t1', '-c16', `-d${seconds}s`, '--timeout', '20s', ...(script ? ['-s', script] : [])]
+  for (const [name, value] of Object.entries(headers)) flags.push('-H', `${name}: ${value}`)
   const { stdout } = await promisify(execFile)('wrk', [...flags, url, '--', ...args.map(String)])
   if (/Non-2xx|Socket errors/.test(stdout)) throw new Error(`${url} gave errors:\n${stdout}`)
   return {

@@ -1,7 +1,9 @@
-import { type BodyStream, discard, fromStream, streamOf, toBodyInit } from '../../core/body/body.ts'
+import { type BodyStream, discard, fromStream, streamOf } from '../../core/body/body.ts'
 import { decode } from '../../core/body/decode.ts'
 import { decodersFor } from '../../core/http/coding.ts'
 import { hasBody } from '../../core/http/copy.ts'
+import { ignore } from '../../core/util/async.ts'
+import { concat, NO_BYTES } from '../../core/util/bytes.ts'
 
 // Shoal passes bodies on as the origin coded them. A hook, like any Worker, reads and writes plain ones.
 
@@ -23,7 +25,7 @@ function decodedOnDemand(response: Response): ReadableStream | undefined {
     },
     cancel: () => discard(source ?? fromStream(response.body)),
   }
-  return toBodyInit(body) as ReadableStream
+  return asByteStream(body, [])
 }
 
 /** A reply as a hook is to see it, with headers that it may change. */
@@ -45,17 +47,43 @@ export function withOriginalBody(result: Response, original: Response): Response
   return asItIs(original.body, result, headers)
 }
 
-/** The first two bytes, or fewer, and a stream that still has them. */
-async function peek(body: ReadableStream): Promise<{ start: Uint8Array; whole: ReadableStream }> {
-  const [probe, whole] = body.tee()
-  const reader = probe.getReader()
-  const start: number[] = []
-  for (let next = await reader.read(); !next.done; next = await reader.read()) {
-    start.push(...next.value.subarray(0, 2))
-    if (start.length >= 2) break
+/** As a byte stream, which is how Shoal reads bodies, and which one made in JavaScript need not be. */
+function asByteStream(source: BodyStream, first: Uint8Array[]): ReadableStream {
+  return new ReadableStream({
+    type: 'bytes',
+    async pull(controller) {
+      let chunk = first.shift() ?? (await source.read())
+      while (chunk?.length === 0) chunk = await source.read()
+      // The stream takes the buffer for its own, and a hook may use its bytes again.
+      if (chunk) return controller.enqueue(new Uint8Array(chunk))
+      controller.close()
+      controller.byobRequest?.respond(0)
+    },
+    cancel: () => source.cancel(),
+  })
+}
+
+function chunksOf(stream: ReadableStream): BodyStream {
+  const reader = stream.getReader()
+  return {
+    async read() {
+      const { value, done } = await reader.read()
+      if (done || value instanceof Uint8Array) return value
+      throw new Error("a hook's body has a chunk that is not a Uint8Array")
+    },
+    cancel: () => void reader.cancel().catch(ignore),
   }
-  void reader.cancel()
-  return { start: Uint8Array.from(start), whole }
+}
+
+/** Enough to tell gzip by, unless the body is shorter. */
+async function startOf(source: BodyStream): Promise<Uint8Array> {
+  let start = NO_BYTES
+  while (start.length < 2) {
+    const chunk = await source.read()
+    if (!chunk) break
+    start = concat([start, chunk])
+  }
+  return start
 }
 
 /**
@@ -65,16 +93,11 @@ async function peek(body: ReadableStream): Promise<{ start: Uint8Array; whole: R
 export async function withTrueCoding(result: Response): Promise<Response> {
   const headers = new Headers(result.headers)
   const coding = headers.get('content-encoding')?.toLowerCase()
-  let { body } = result
-  let isPlain = coding === 'br' && result.url !== ''
-  if (body && coding === 'gzip' && result.status !== 206) {
-    const { start, whole } = await peek(body)
-    body = whole
-    isPlain = start[0] !== 0x1f || start[1] !== 0x8b
-  }
+  const source = result.body && chunksOf(result.body)
+  const start = source && coding === 'gzip' && result.status !== 206 ? await startOf(source) : undefined
+  const isPlain = start ? start[0] !== 0x1f || start[1] !== 0x8b : coding === 'br' && result.url !== ''
   if (isPlain) for (const name of ['content-encoding', 'content-length']) headers.delete(name)
-  // Shoal reads bodies as byte streams, which one made in JavaScript need not be.
-  return asItIs(body?.pipeThrough(new IdentityTransformStream()) ?? null, result, headers)
+  return asItIs(source && asByteStream(source, start ? [start] : []), result, headers)
 }
 
 /** The origin's validator no longer stands for these very bytes, so no ranges of them may be joined. */

@@ -1,3 +1,4 @@
+import { hasBody } from '../../core/http/copy.ts'
 import { ignore } from '../../core/util/async.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import { shownToHook, withNewBody, withOriginalBody, withTrueCoding } from './hook-bodies.ts'
@@ -113,8 +114,9 @@ export async function runOnResponse(
     const result = (await hook(shown)) ?? shown
     if (!(result instanceof Response)) throw new Error('It returned no Response.')
     if (result.bodyUsed) throw new Error("It read the reply's body, and returned no other.")
-    if (result.body === body || (!body && result.status === original.status))
-      return withOriginalBody(result, original)
+    const takesNoBody =
+      result.status === original.status && (request.method === 'HEAD' || !hasBody(result.status))
+    if (result.body === body || takesNoBody) return withOriginalBody(result, original)
     if (!whole) return await withNewBody(result, original)
     result.body?.cancel().catch(ignore)
   } catch (error) {
