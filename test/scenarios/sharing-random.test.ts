@@ -42,6 +42,13 @@ function drawPage(number) {
     ...draw.pick([{}, { defaultTtl: '30s' }, { ttl: '30s' }]),
     ...draw.pick([{}, { staleIfError: '1h' }, { staleWhileRevalidate: '1h' }]),
     ...draw.pick([{}, {}, { bypassCookies: ['sid', '_game_*'] }]),
+    ...draw.pick([
+      ...Array(4).fill({}),
+      { keyCookies: ['sid'] },
+      { keepCookies: ['sid', '_game_*'] },
+      { dropCookies: ['_ga'], unkeyedCookies: ['_gid'], unknownCookiesMatter: true },
+      { defaultTtlByStatus: { 404: '30s' }, languages: ['en', 'de'] },
+    ]),
     ...(draw.chance(0.1) && { shareEvenIfPersonal: true }),
   }
   const isSharedAsset = header === 'cookie' && type === 'image/png' && !rule.bypassCookies

@@ -42,14 +42,17 @@ export function hasParameter(url: URL, patterns: string[]): boolean {
 /** A URL as it is in the key, or as the origin is asked for it. */
 type Form = 'keyed' | 'sent'
 
-function isLeftOut(name: string, policy: KeyPolicy, form: Form): boolean {
-  if (policy.unkeyedQuery && matchesAnyGlob(policy.unkeyedQuery, name)) return form === 'keyed'
+function isLeftOut(parameter: string, policy: KeyPolicy, form: Form): boolean {
+  const name = nameOfParameter(parameter)
+  // Some servers begin another parameter at a semicolon, and that one would be sent unkeyed as well.
+  if (policy.unkeyedQuery && matchesAnyGlob(policy.unkeyedQuery, name))
+    return form === 'keyed' && !parameter.includes(';')
   return matchesAnyGlob(policy.ignoreQuery, name)
 }
 
 /** Those that the key leaves out, as the client wrote them. */
 export function ignoredParameters(url: URL, policy: KeyPolicy): string[] {
-  return parametersOf(url).filter((text) => isLeftOut(nameOfParameter(text), policy, 'keyed'))
+  return parametersOf(url).filter((text) => isLeftOut(text, policy, 'keyed'))
 }
 
 /** Parameters keep their spelling, and those of one name keep their order. */
@@ -59,8 +62,8 @@ export function normaliseUrl(url: URL, policy: KeyPolicy, form: Form = 'keyed'):
     return base + (url.search || (url.href.endsWith('?') ? '?' : ''))
   }
   const parameters = parametersOf(url)
+    .filter((text) => !isLeftOut(text, policy, form))
     .map((text) => ({ text, name: nameOfParameter(text) }))
-    .filter(({ name }) => !isLeftOut(name, policy, form))
   if (policy.sortQuery) parameters.sort((a, b) => (a.name < b.name ? -1 : Number(a.name > b.name)))
   return parameters.length === 0 ? base : `${base}?${parameters.map(({ text }) => text).join('&')}`
 }

@@ -4,7 +4,7 @@ import { type CookieRule, cookiesWith, NO_COOKIE_RULES } from './cookie-rules.ts
 import { cookieNames, isAnalyticsCookie } from './cookies.ts'
 import type { Audience, Copy, Freshness, Head } from './copy.ts'
 import { originLifetime } from './freshness.ts'
-import { type HeaderList, type HeaderReader, headerOf } from './headers.ts'
+import { type HeaderList, type HeaderReader, headerOf, splitList } from './headers.ts'
 
 // Who may be given whose reply. Most origins do not label personal replies, so there is one rule:
 // a lifetime that the origin did not give holds among anonymous requests only.
@@ -91,6 +91,22 @@ export function audienceOf(head: Head, freshness: Freshness, shareEvenIfPersonal
 export function allowsAuthorization(head: Head): boolean {
   const { directives } = responseDirectivesOf(head.headers)
   return directives.has('public') || directives.has('s-maxage') || directives.has('must-revalidate')
+}
+
+/**
+ * Whether a reply may owe something to a change that was made to its request after the key and the variant were
+ * settled: the origin varies on a changed header, or an identified request was given an Authorization of its own.
+ */
+export function dependsOnChange(
+  head: Head,
+  before: HeaderList,
+  after: HeaderList,
+  policy: SharingPolicy,
+): boolean {
+  const isSet = (name: string): boolean =>
+    ![undefined, headerOf(before, name)].includes(headerOf(after, name))
+  if (splitList(headerOf(head.headers, 'vary')?.toLowerCase()).some(isSet)) return true
+  return isSet('authorization') && identityOf(before, policy) !== 'anonymous' && !allowsAuthorization(head)
 }
 
 /** The rule holds both ways: for storing the reply to a request, and for giving a request a stored one. */

@@ -15,7 +15,8 @@ export async function withClientHooks(
   const { onClientRequest, onClientResponse } = hooks
   const context = { env, waitUntil: (promise: Promise<unknown>) => outer.waitUntil(promise) }
   const result = onClientRequest
-    ? await runOnRequest('onClientRequest', new Request(request), (own) => onClientRequest(own, context))
+    ? (await runOnRequest('onClientRequest', new Request(request), (own) => onClientRequest(own, context)))
+        .outcome
     : request
   if (result instanceof Response) return result
   // A request made from a URL has lost `cf`, which holds the codings that the client reads.

@@ -47,6 +47,10 @@ export function withOriginalBody(result: Response, original: Response): Response
   return asItIs(original.body, result, headers)
 }
 
+export function withHeaders(response: Response, headers: Headers): Response {
+  return asItIs(response.body, response, headers)
+}
+
 /** As a byte stream, which is how Shoal reads bodies, and which one made in JavaScript need not be. */
 function asByteStream(source: BodyStream, first: Uint8Array[]): ReadableStream {
   return new ReadableStream({

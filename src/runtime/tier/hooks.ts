@@ -1,7 +1,7 @@
 import { hasBody } from '../../core/http/copy.ts'
 import { ignore } from '../../core/util/async.ts'
 import { messageOf } from '../../core/util/errors.ts'
-import { shownToHook, withNewBody, withOriginalBody, withTrueCoding } from './hook-bodies.ts'
+import { shownToHook, withNewBody, withOriginalBody } from './hook-bodies.ts'
 import type { Context } from './request.ts'
 
 /** With nothing returned, the hook's argument goes on, with any changes to its headers. */
@@ -63,10 +63,6 @@ export function setHooks<Bindings>(given: Hooks<Bindings>): void {
   hooks = given as Hooks
 }
 
-export function hasOriginHooks(): boolean {
-  return hooks.onOriginRequest !== undefined || hooks.onOriginResponse !== undefined
-}
-
 /** A 500 is not stored, and counts as its own request's error. The cause goes to the log alone. */
 export function ownError(summary: string, cause: unknown): Response {
   console.error(`shoal: ${summary} ${messageOf(cause)}`)
@@ -79,15 +75,15 @@ export async function runOnRequest(
   name: keyof Hooks,
   request: Request,
   hook: (request: Request) => Outcome<Request | Response>,
-): Promise<Request | Response> {
+): Promise<{ outcome: Request | Response; hasFailed: boolean }> {
   try {
     const result = (await hook(request)) ?? request
-    if (result instanceof Response) return result
+    if (result instanceof Response) return { outcome: result, hasFailed: false }
     if (!(result instanceof Request)) throw new Error('It returned neither a Request nor a Response.')
     if (result.bodyUsed) throw new Error("It read the request's body; read a clone instead.")
-    return result
+    return { outcome: result, hasFailed: false }
   } catch (error) {
-    return ownError(`The hook ${name} failed.`, error)
+    return { outcome: ownError(`The hook ${name} failed.`, error), hasFailed: true }
   }
 }
 
@@ -124,30 +120,4 @@ export async function runOnResponse(
     if (!whole) return ownError(`The hook ${name} failed.`, error)
   }
   return runOnResponse(name, whole, answer, hook)
-}
-
-export function withOriginHooks(
-  request: Request,
-  context: OriginHookContext<unknown>,
-  call: (request: Request) => Promise<Response>,
-): Promise<Response> {
-  const { onOriginRequest, onOriginResponse } = hooks
-  let hasFailed = false
-  const answer = async (given: Request): Promise<Response> => {
-    if (!onOriginRequest) return call(given)
-    hasFailed = true
-    const result = await runOnRequest('onOriginRequest', new Request(given), async (own) => {
-      const outcome = await onOriginRequest(own, context)
-      const ready =
-        outcome instanceof Response && outcome.status !== 101 ? await withTrueCoding(outcome) : outcome
-      hasFailed = false
-      return ready
-    })
-    return result instanceof Response ? result : call(result)
-  }
-  if (!onOriginResponse) return answer(request)
-  // The second hook could otherwise give the first one's failure a lifetime.
-  return runOnResponse('onOriginResponse', request, answer, (response) =>
-    hasFailed ? undefined : onOriginResponse(response, { ...context, request }),
-  )
 }

@@ -10,8 +10,9 @@ import type { Count } from '../../core/stats/counters.ts'
 import { DeadlineError, ignore, withDeadline } from '../../core/util/async.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import { type EdgeFetch, fetchThrough } from './edge-fetch.ts'
-import { hasOriginHooks, ownError, withOriginHooks } from './hooks.ts'
+import { ownError } from './hooks.ts'
 import { Limiter } from './limiter.ts'
+import { hasOriginHooks, withOriginHooks } from './origin-hooks.ts'
 import { toHeaders } from './raw-headers.ts'
 import { type Context, keptAlive, type Pause } from './request.ts'
 
@@ -74,7 +75,7 @@ function send(access: OriginAccess, url: string, init: RequestInit): Promise<Res
     return fetch(input, { ...options, cache: 'no-store' })
   }
   return hasOriginHooks()
-    ? withOriginHooks(new Request(target, init), { env, url }, call)
+    ? withOriginHooks(new Request(target, init), { env, url }, route.policy, call)
     : call(target, init)
 }
 

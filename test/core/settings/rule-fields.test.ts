@@ -72,6 +72,12 @@ it('a hidden .. gets no exception, and loses the headers that a rule guards', ()
   expect(edited([['x-inside', '1']], disguised.requestEdits, RESERVED_REQUEST_HEADERS, {})).toEqual([])
 })
 
+it('an unkeyed parameter stays in the key if a server might find another in it', () => {
+  expect(route([{ unkeyedQuery: ['from'] }], '/?from=a&from=b;page=2').url).toBe(
+    'https://a.test/?from=b;page=2',
+  )
+})
+
 it('a later rule undoes a header, and no pattern removes one that caching needs', () => {
   const { requestEdits } = policy([
     { setRequestHeaders: { a: { secret: 'UNSET' } } },

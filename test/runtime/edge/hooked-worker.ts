@@ -25,6 +25,8 @@ setHooks({
       return new Response(body, { headers: { 'cache-control': 'max-age=60' } })
     }
     if (asks(url, 'fetched')) return fetch(request)
+    const user = /user=(\w+)/.exec(request.headers.get('cookie'))?.[1]
+    if (user) request.headers.set(asks(url, 'bearer') ? 'authorization' : 'x-for', user)
     request.headers.set('x-greeting', env.GREETING)
     request.headers.set('x-public-url', url)
   },

@@ -53,6 +53,19 @@ describe.each([
     expect(site.origin.count(path)).toBe(1)
   })
 
+  it.each([
+    ['bearer', 'authorization', {}],
+    ['plain', 'x-for', { vary: 'X-For' }],
+  ])(
+    'a reply for /%s/ is not shared when the hook made its %s from a cookie',
+    async (folder, name, labels) => {
+      const path = serve(folder, ({ headers }) => cacheable(headers[name] ?? 'nobody', labels))
+      for (const user of ['ann', 'bob'])
+        expect((await site.get(path, { headers: { cookie: `user=${user}` } })).text).toBe(user)
+      expect((await site.get(path)).text).toBe('nobody')
+    },
+  )
+
   it("a hook's own reply is stored like the origin's", async () => {
     await site.get('/own/page')
     const reply = await site.get('/own/page', { colo: 'SYD' })
