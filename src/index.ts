@@ -24,7 +24,7 @@ export const shoal = {
     return Promise.resolve(
       // A hook may be all that guards a page, so no request is passed on without it.
       isOnRoute(env.SHOAL) && !hasClientHooks()
-        ? failingOpen(request, env.SHOAL_ADMIN_TOKEN, context, () => dispatch(request, env, context))
+        ? failingOpen(request, env, context, () => dispatch(request, env, context))
         : dispatch(request, env, context),
     )
   },

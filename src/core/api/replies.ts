@@ -12,6 +12,8 @@ export interface PurgeOrder {
   hosts: string[]
   everything: boolean
   soft: boolean
+  /** Each of `urls` stands for its path with any query. Absent unless true, since older Workers refuse it. */
+  allQueries?: true
 }
 
 /** A shield whose edges may take this much longer than `purge.maxLag` to hear of a change. */

@@ -1,4 +1,5 @@
 import * as v from 'valibot'
+import { isIpRange } from '../util/ip-range.ts'
 import { presetNames, ruleSchema } from './rule-schema.ts'
 import { LOCATION_HINTS } from './topology.ts'
 import {
@@ -126,6 +127,7 @@ export const settingsSchema = table({
     table({
       maxLag: v.optional(duration('100ms', '1h'), '5s'),
       whenUnreachable: v.optional(oneOf(['serve', 'bypass']), 'serve'),
+      from: v.optional(listOf(text('an IP address, or a range such as 192.0.2.0/24', isIpRange)), []),
     }),
     {},
   ),

@@ -4,6 +4,8 @@ import type { Coordinates } from '../../core/settings/topology.ts'
 export interface Env {
   SHOAL?: unknown
   SHOAL_ADMIN_TOKEN?: string
+  /** Opens the ways to purge, and nothing else. */
+  SHOAL_PURGE_TOKEN?: string
   SHOAL_SHIELD: DurableObjectNamespace
   SHOAL_DIRECTORY: DurableObjectNamespace
   SHOAL_PURGE_LOG: DurableObjectNamespace

@@ -11,7 +11,9 @@ import { inBatches, readUrlFiles, URL_LIST_HELP, URL_LIST_OPTIONS } from './url-
 export const help = `Usage: shoal purge [URL...] [options]
 
 Purges objects from every edge and shield. A URL means all its variants; a path alone means every host.
+Without an admin token, it uses SHOAL_PURGE_TOKEN.
 
+  --all-queries     Each URL with any query, or none
   --tag TAG         Objects with this Surrogate-Key, Cache-Tag or Cache-Groups. May be repeated
   --under PREFIX    URLs that start so, such as /blog/ or https://www.example.com/blog/. May be repeated
   --host HOST       All of one host. May be repeated
@@ -29,6 +31,7 @@ const OPTIONS = {
   under: { type: 'string', multiple: true },
   host: { type: 'string', multiple: true },
   ...URL_LIST_OPTIONS,
+  'all-queries': { type: 'boolean', default: false },
   everything: { type: 'boolean', default: false },
   soft: { type: 'boolean', default: false },
 } as const
@@ -76,9 +79,10 @@ const LAG_REASONS = { unreachable: 'cannot be reached', quota: 'is saving the da
 
 function describe({ purged, maxLagMs, lagging = [], ruleLagMs }: Purged): string {
   const items = itemsOf(purged)
+  const suffix = (field: Item[0]): string => (field === 'urls' && purged.allQueries ? ', with any query' : '')
   const shown = items
     .slice(0, SHOWN_ITEMS)
-    .map(([field, text]) => `  ${KINDS[field].padEnd(8)}${printable(text)}`)
+    .map(([field, text]) => `  ${KINDS[field].padEnd(8)}${printable(text)}${suffix(field)}`)
   const what = purged.everything ? 'everything' : counted(items.length, 'item')
   return [
     `${purged.soft ? 'Marked stale' : 'Purged'}: ${what}. It holds everywhere within ${formatDuration(maxLagMs)}.`,
@@ -95,10 +99,12 @@ export async function run(args: string[]): Promise<void> {
   const { values, positionals } = readArguments(args, OPTIONS)
   const { tag: tags = [], under: prefixes = [], host: hosts = [], everything, soft } = values
   const urls = [...positionals, ...(await readUrlFiles(values))]
-  const order = { urls, tags, prefixes, hosts, everything, soft }
+  const order: PurgeOrder = { urls, tags, prefixes, hosts, everything, soft }
+  if (values['all-queries']) order.allQueries = true
   if (itemsOf(order).length === 0 && !everything) {
     throw new UsageError('nothing to purge; give URLs, --tag, --under, --host, --file or --everything')
   }
-  const reply = await send(new AdminClient(values), order)
+  const token = values.token ?? (process.env.SHOAL_ADMIN_TOKEN || process.env.SHOAL_PURGE_TOKEN)
+  const reply = await send(new AdminClient({ ...values, token }), order)
   console.log(values.json ? JSON.stringify(reply) : describe(reply))
 }

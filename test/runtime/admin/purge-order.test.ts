@@ -10,6 +10,7 @@ const settings = parseSettings({
   rules: [
     { path: '/search', sortQuery: true },
     { host: '*.shop.example', ignoreQuery: ['utm_*'] },
+    { host: 'app.example', path: '/app/*', purgeAllQueries: true },
   ],
 })
 
@@ -53,6 +54,22 @@ describe('a purge', () => {
     ['hosts', 'localhost:8787', 'http://localhost:8788/a'],
   ])('of %s %j spares %s', (field, text, url) => {
     expect(purges({ [field]: [text] }, url)).toBe(false)
+  })
+
+  it.each([
+    [{ urls: ['/a?x=1'], allQueries: true }, 'https://other.example/a'],
+    [{ urls: ['https://origin.example.com/base/a'], allQueries: true }, 'https://www.example.com/a'],
+    [{ urls: ['https://app.example/app/é'] }, 'https://app.example/app/%c3%a9'],
+    [{ urls: ['/app/a'] }, 'https://app.example/app/a'],
+  ])('of %j reaches %s with any query, and no longer path', (order, url) => {
+    const reached = ['', '?', '?_rsc=1', 'b', '/'].map((end) => purges(order, url + end))
+    expect(reached).toEqual([true, true, true, false, false])
+  })
+
+  it('with all queries keeps the prefix of a long URL short', () => {
+    const order = { urls: [`/${'é'.repeat(2000)}`], allQueries: true }
+    expect(selectorsFor(readOrder(order), settings, SITE).join().length).toBeLessThan(1100)
+    expect(purges(order, `${SITE.origin}${order.urls[0]}?a`)).toBe(true)
   })
 
   it('of a tag ignores case, and of everything needs no name', () => {

@@ -37,6 +37,15 @@ export async function buildPackage(outdir: string): Promise<void> {
     loader: WORKER_BUILD.loader,
     logLevel: 'silent',
   })
+  // One file with no imports: it names itself as Next.js's cache handler, which is also bundled for middleware.
+  await build({
+    ...shared,
+    entryPoints: ['src/tools/next/index.ts'],
+    bundle: true,
+    format: 'esm',
+    platform: 'neutral',
+    logLevel: 'silent',
+  })
   await writeSchemas(outdir)
   writeDeclarations(root, join(outdir, 'types'))
 }
