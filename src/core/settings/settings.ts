@@ -1,5 +1,7 @@
 import * as v from 'valibot'
+import { inlineToml } from '../util/toml.ts'
 import { expandRules, presetRules } from './expand.ts'
+import { adviceOnUnknown } from './misplaced.ts'
 import type { Rule } from './rule-schema.ts'
 import { settingsSchema } from './schema.ts'
 import { namesOf, type Topology, WORLDWIDE_NODES } from './topology.ts'
@@ -32,8 +34,17 @@ function describe(issue: v.BaseIssue<unknown>): string {
     typeof key === 'number' ? `[${key}]` : `.${String(key)}`,
   )
   const name = steps.join('').slice(1) || 'SHOAL'
+  // As from `--set rules.ttl=1m`, or a header with one pair of brackets.
+  if (issue.expected === 'Array' && issue.received === 'Object' && /^((extraR|r)ules|hosts)$/.test(name))
+    return wrong(
+      name,
+      issue.input,
+      `a list, as under [[vars.SHOAL.${name}]] or in [${inlineToml(issue.input)}]`,
+    )
   if (issue.expected !== 'never') return wrong(name, issue.input, issue.message)
-  return `unknown setting ${name} = ${JSON.stringify(issue.path?.at(-1)?.value)}; expected ${issue.message}`
+  const { key, value } = issue.path?.at(-1) ?? {}
+  const advice = adviceOnUnknown(name, String(key), value, issue.message)
+  return `unknown setting ${name} = ${JSON.stringify(value)}; ${advice}`
 }
 
 function topologyOf({ preset, nodes: given, root: named, shards }: Checked['topology']): Topology {
