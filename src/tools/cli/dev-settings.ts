@@ -1,7 +1,12 @@
 import { dirname, resolve } from 'node:path'
-import { checkVariableSize } from '../../core/settings/sources.ts'
+import { ZONE } from '../../core/http/forwarding.ts'
+import { originsOf } from '../../core/settings/deployed.ts'
+import type { Table } from '../../core/settings/overrides.ts'
+import { parseSettings, type Settings } from '../../core/settings/settings.ts'
+import { checkVariableSize, combineSettings } from '../../core/settings/sources.ts'
 import { BINDING_PREFIX } from '../../core/settings/values.ts'
 import { packageRoot } from '../fleet/bundle.ts'
+import { presetSetting } from './preset-options.ts'
 import { type Config, readConfig } from './settings-file.ts'
 import { printable } from './terminal.ts'
 
@@ -11,6 +16,33 @@ export function readDevConfig(named: string | undefined, env: string | undefined
   checkVariableSize(config.variable)
   for (const warning of config.warnings) console.error(printable(warning))
   return config
+}
+
+interface Wishes {
+  /** `--origin`, or the demo site. */
+  server?: string
+  isDemo?: boolean
+  route?: boolean
+  presets?: string[]
+}
+
+/** The variable to run with, all the settings as the Worker will read them, and the server that plays the zone. */
+export function planDev(
+  given: Table,
+  fileSettings: Table,
+  { server, isDemo, route, presets }: Wishes,
+): { variable: Table; settings: Settings; zone?: string } {
+  const parse = (variable: Table): Settings => parseSettings(combineSettings(fileSettings, variable))
+  const configured = given.origin ?? fileSettings.origin
+  const isOnRoute = route || (configured === ZONE && !isDemo)
+  const variable: Table = { ...given, origin: isOnRoute ? ZONE : (server ?? configured) }
+  const { rules, preset = [] } = parse(variable)
+  // A site whose rules send some requests to the zone keeps its own origin for the rest.
+  if (route && !isDemo && rules.some((rule) => [rule.origin, rule.fallbackOrigin].includes(ZONE)))
+    variable.origin = configured ?? ZONE
+  if (presets) variable.preset = presetSetting(presets, [preset].flat())
+  const settings = parse(variable)
+  return { variable, settings, zone: originsOf(settings).includes(ZONE) ? server : undefined }
 }
 
 function optionsToServe(origin: string, path: string): string {

@@ -1,19 +1,23 @@
-import { ZONE } from '../../core/http/forwarding.ts'
+import { PRESET_NAMES } from '../../core/settings/rule-schema.ts'
 import { startDemoSite } from '../fleet/demo-site.ts'
 import { startDemoTraffic } from '../fleet/demo-traffic.ts'
-import { type Fleet, startFleet } from '../fleet/fleet.ts'
+import { type Fleet, type SeenRequest, startFleet } from '../fleet/fleet.ts'
 import { integerArgument, readArguments, sizeArgument } from './command.ts'
-import { explainDemo, readDevConfig } from './dev-settings.ts'
+import { devSecrets } from './dev-secrets.ts'
+import { explainDemo, planDev, readDevConfig } from './dev-settings.ts'
+import { LineWriter } from './line-writer.ts'
 import { PLATFORM_HELP, PLATFORM_OPTIONS, platformOf } from './platform-options.ts'
+import { requestLine } from './request-lines.ts'
 import { withAssignments } from './settings-file.ts'
 import { printable } from './terminal.ts'
 
 export const help = `Usage: shoal dev [options]
 
-Runs edges, shields and directories on 127.0.0.1 until it is interrupted.
+Runs edges, shields and directories on 127.0.0.1 until it is interrupted, and prints a line for each request.
 
   --origin URL          The site to cache. Without one, a built-in demo site with demo traffic
   --route               As on a route: origin = "zone", and the site gets the client's own Host
+  --preset NAME         Adds an application's rules: ${PRESET_NAMES.join(', ')}. May be repeated
   --port N              8787 by default; 0 takes any free port
   --set KEY=VALUE       Changes one setting, such as lookup=hierarchy. May be repeated
   --config FILE         Takes [vars.SHOAL] from this file instead of ./wrangler.toml or ./wrangler.jsonc
@@ -22,11 +26,13 @@ Runs edges, shields and directories on 127.0.0.1 until it is interrupted.
   --edge-capacity SIZE  Each edge's Cache API evicts by LRU past this size
   --state DIR           Keeps what is stored from one start to the next
   --distance            Makes calls take as long as geography suggests
-  --json                Prints one line of JSON when ready, and sends no demo traffic
+  --json                Prints one line of JSON when ready, and sends no demo traffic. Other lines go to stderr
+  --quiet               Prints no line for each request
 
 ${PLATFORM_HELP}
 
-The admin token is SHOAL_ADMIN_TOKEN if that is set, and otherwise a new one.
+Secrets come from the environment or .dev.vars: SHOAL_PURGE_TOKEN, those that rules name, and
+SHOAL_ADMIN_TOKEN, without which the admin token is a new one.
 
 Example:
   shoal dev --origin http://127.0.0.1:3000 --set shield.capacity=64MiB`
@@ -35,6 +41,7 @@ const OPTIONS = {
   ...PLATFORM_OPTIONS,
   origin: { type: 'string' },
   route: { type: 'boolean' },
+  preset: { type: 'string', multiple: true },
   port: { type: 'string', default: '8787' },
   set: { type: 'string', multiple: true },
   config: { type: 'string' },
@@ -44,6 +51,7 @@ const OPTIONS = {
   state: { type: 'string' },
   distance: { type: 'boolean' },
   json: { type: 'boolean' },
+  quiet: { type: 'boolean' },
 } as const
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
@@ -66,13 +74,13 @@ Dashboard: ${adminUrl}#token=${encodeURIComponent(adminToken)}
 Press Ctrl-C to stop.`
 }
 
-function throttledLog(): (line: string) => void {
+function throttledLog(output: LineWriter): (line: string) => void {
   let [second, lines] = [0, 0]
   return (line) => {
     const now = Math.floor(Date.now() / 1000)
     lines = now === second ? lines + 1 : 1
     second = now
-    if (lines <= LOG_LINES_PER_SECOND) console.error(printable(line.split('\n', 1)[0] ?? ''))
+    if (lines <= LOG_LINES_PER_SECOND) output.write(printable(line.split('\n', 1)[0] ?? ''))
   }
 }
 
@@ -100,20 +108,23 @@ export async function run(args: string[]): Promise<void> {
   const edgeCapacity = capacity === undefined ? undefined : sizeArgument('--edge-capacity', capacity)
   const platform = platformOf(values)
   const config = readDevConfig(values.config, values.env)
-  const settings = withAssignments(config.variable, values.set)
+  const given = withAssignments(config.variable, values.set)
+  const errors = new LineWriter(process.stderr)
+  const lines = values.json ? errors : new LineWriter(process.stdout)
   const isNamed = values.config ?? values.env ?? values.main ?? withAssignments({}, values.set).origin
   const demo = values.origin === undefined && isNamed === undefined ? await startDemoSite() : undefined
   try {
     const server = values.origin ?? demo?.url
-    const configured = settings.origin ?? config.fileSettings.origin
-    const isOnRoute = values.route || (configured === ZONE && !demo)
-    settings.origin = isOnRoute ? ZONE : (server ?? configured)
-    const { state, main, distance } = values
-    const adminToken = process.env.SHOAL_ADMIN_TOKEN || undefined
-    const log = throttledLog()
+    const { state, main, distance, route, preset: presets } = values
+    const wishes = { server, isDemo: demo !== undefined, route, presets }
+    const { variable, settings, zone } = planDev(given, config.fileSettings, wishes)
+    const onRequest = (seen: SeenRequest): void => {
+      const line = requestLine(seen, settings.admin.prefix)
+      if (line) lines.write(line)
+    }
     const fleet = await startFleet({
-      settings,
-      zone: isOnRoute ? server : undefined,
+      settings: variable,
+      zone,
       fileSettings: config.fileSettings,
       port,
       edgeCapacity,
@@ -122,8 +133,9 @@ export async function run(args: string[]): Promise<void> {
       workerOptions: main === undefined ? undefined : config.workerOptions,
       distance,
       platform,
-      adminToken,
-      log,
+      secrets: devSecrets(config, settings, main !== undefined),
+      log: throttledLog(errors),
+      onRequest: values.quiet ? undefined : onRequest,
       cron: true,
     })
     const interrupted = interruption()
@@ -141,4 +153,5 @@ export async function run(args: string[]): Promise<void> {
   } finally {
     demo?.stop()
   }
+  if ((await Promise.all([lines.flush(), errors.flush()])).includes(false)) process.exit()
 }

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { isIP } from 'node:net'
 import { basename, join, resolve } from 'node:path'
+import { PRESET_NAMES } from '../../core/settings/rule-schema.ts'
 import type { SettingsInput } from '../../core/settings/schema.ts'
 import { parseSettings } from '../../core/settings/settings.ts'
 import { namesOf, WORLDWIDE_NODES } from '../../core/settings/topology.ts'
@@ -13,6 +14,7 @@ import { isTaken, refuseTaken, writeNewFiles } from './package/new-files.ts'
 import { nodeWarnings } from './package/node-version.ts'
 import { dependencyFiles, optionalFiles, workerFiles } from './package/project.ts'
 import { planRoutes, type RoutePlan } from './package/routes.ts'
+import { presetSetting } from './preset-options.ts'
 import { printable } from './terminal.ts'
 
 const NODES = namesOf(WORLDWIDE_NODES)
@@ -25,18 +27,20 @@ Writes a project that is ready for "wrangler deploy". It overwrites nothing.
   --route PATTERN  The URLs to cache, of a site that is already on Cloudflare. Its DNS record stays the origin
   --zone NAME      The route's zone, if that is not the host's registered domain
   --origin URL     Where the site really is. Visitors will use another host name
+  --preset NAME    The rules for an application: ${PRESET_NAMES.join(', ')}. May be repeated
   --root NODE      The region nearest the origin, enam by default: ${NODES.join(', ')}
   --free           One shield and smaller batches, to fit Cloudflare's Free plan
   --name NAME      The Worker's name. By default, the folder's
 
 Examples:
-  shoal init my-cache --route 'www.example.com/*' --root weur
+  shoal init my-cache --route 'www.example.com/*' --preset wordpress --root weur
   shoal init my-cache --origin https://origin.example.com --root weur --free`
 
 const OPTIONS = {
   route: { type: 'string' },
   zone: { type: 'string' },
   origin: { type: 'string' },
+  preset: { type: 'string', multiple: true },
   root: { type: 'string' },
   free: { type: 'boolean' },
   name: { type: 'string' },
@@ -156,7 +160,10 @@ export async function run(args: string[]): Promise<void> {
   if (values.route === undefined && values.zone !== undefined) throw new UsageError('--zone needs --route')
   const plan = values.route === undefined ? undefined : planRoutes(values.route, values.zone)
   const origin = originFor(values.origin, plan)
-  const settings = settingsFor(origin, values.root, values.free ?? false)
+  const settings = {
+    ...settingsFor(origin, values.root, values.free ?? false),
+    preset: presetSetting(values.preset),
+  }
   const name = asWorkerName(values.name ?? basename(resolve(folder)))
   if (values.name !== undefined && values.name !== name) {
     wrongValue('--name', values.name, `up to ${LONGEST_NAME} lower-case letters, digits and inner dashes`)

@@ -11,6 +11,7 @@ interface Entry {
 const COMMANDS: Record<string, Entry> = {
   dev: { summary: 'Run the whole fleet on this machine', load: () => import('./dev.ts') },
   init: { summary: 'Write a project that is ready to deploy', load: () => import('./init.ts') },
+  preset: { summary: "Print an application's preset as plain rules", load: () => import('./preset.ts') },
   purge: { summary: 'Purge URLs, tags, prefixes or hosts everywhere', load: () => import('./purge.ts') },
   warm: { summary: 'Fetch URLs or a sitemap into every node', load: () => import('./warm.ts') },
   stats: { summary: "Print a deployment's statistics", load: () => import('./stats.ts') },

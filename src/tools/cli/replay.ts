@@ -115,10 +115,13 @@ export async function run(args: string[]): Promise<void> {
       workload.sizes = workload.sizes.map((size) => Math.min(size, LARGEST_BODY))
     }
     const distinct = distinctBytes(workload)
-    const settings = mergePatch(
-      given,
-      shieldCapacity ? { 'shield.capacity': `${shieldCapacity(distinct)}B` } : {},
-    )
+    const settings = mergePatch(given, {
+      // A rule in any of these could name the zone, a real origin or a secret.
+      preset: null,
+      rules: null,
+      extraRules: null,
+      ...(shieldCapacity && { 'shield.capacity': `${shieldCapacity(distinct)}B` }),
+    })
     const options = {
       settings,
       edgeCapacity: edgeCapacity?.(distinct),

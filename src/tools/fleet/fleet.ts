@@ -12,13 +12,13 @@ import { ignore } from '../../core/util/async.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import { bundle, packageRoot } from './bundle.ts'
 import { Controls } from './controls.ts'
-import type { Conditions } from './harness/protocol.ts'
+import { type Conditions, SEEN, type SeenRequest } from './harness/protocol.ts'
 import { type Blueprint, edgeWorker, LOOPBACK, ROUTER, workersOf } from './layout.ts'
 import { defaultSites, type EdgeSite, inventedPlace } from './sites.ts'
 import { earlierPort, rememberPort } from './state-port.ts'
 import { endRuntimeWithThisProcess } from './watchdog.ts'
 
-export type { Conditions, Fault, Meter } from './harness/protocol.ts'
+export type { Conditions, Fault, Meter, SeenRequest } from './harness/protocol.ts'
 export type { Controls, EdgeSite }
 
 export interface FleetOptions {
@@ -36,6 +36,8 @@ export interface FleetOptions {
   port?: number
   /** By default a random one; `null` sets none, which closes the admin routes. */
   adminToken?: string | null
+  /** The Worker's other secrets, by name: `SHOAL_PURGE_TOKEN`, and those that rules put in headers. */
+  secrets?: Record<string, string>
   edges?: EdgeSite[]
   /** Each edge's Cache API evicts by LRU past this many bytes of bodies. */
   edgeCapacity?: number
@@ -50,6 +52,8 @@ export interface FleetOptions {
   inspectorPort?: number
   /** Gets what the Workers and the runtime log. */
   log?(line: string): void
+  /** Hears of each request to `url`, but of none to a `directUrl`. */
+  onRequest?(seen: SeenRequest): void
 }
 
 export interface FleetEdge {
@@ -106,6 +110,14 @@ function startError(error: unknown, port: number): Error {
   return new Error(message, { cause: error })
 }
 
+function seenIn(message: string): SeenRequest | undefined {
+  try {
+    return message.startsWith(SEEN) ? JSON.parse(message.slice(SEEN.length)) : undefined
+  } catch {
+    return undefined
+  }
+}
+
 /** Starts a many-data-centre deployment on this machine's loopback address. */
 export async function startFleet(options: FleetOptions): Promise<Fleet> {
   const settings = combineSettings(settingsOfFile(options.fileSettings ?? {}), options.settings)
@@ -114,9 +126,9 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
   const { variable, included } = placed(options, settings)
   const zone = zoneOf(options.zone, originsOf(parsed).includes(ZONE))
   const { log = ignore, edges: sites = defaultSites(topology), edgeCapacity, workerOptions } = options
-  const adminToken =
-    options.adminToken === undefined ? randomBytes(24).toString('base64url') : options.adminToken
-  const vars = { SHOAL: variable, SHOAL_ADMIN_TOKEN: adminToken ?? undefined }
+  const { secrets, onRequest } = options
+  const { adminToken = secrets?.SHOAL_ADMIN_TOKEN ?? randomBytes(24).toString('base64url') } = options
+  const vars = { ...secrets, SHOAL: variable, SHOAL_ADMIN_TOKEN: adminToken ?? undefined }
   const scripts = await scriptsFor(options.main, included)
   const isLibrary = options.main !== undefined
   const port = options.port || (await earlierPort(options.state))
@@ -129,7 +141,11 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
       inspectorPort: options.inspectorPort,
       unsafeTriggerHandlers: true,
       resourcePersistencePath: options.state && resolve(options.state),
-      handleStructuredLogs: ({ message }) => log(message),
+      handleStructuredLogs: ({ message }) => {
+        const seen = onRequest && seenIn(message)
+        if (seen) onRequest(seen)
+        else log(message)
+      },
       workers: workersOf({
         scripts,
         topology,
@@ -140,6 +156,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
         vars,
         workerOptions,
         isLibrary,
+        isWatched: onRequest !== undefined,
       }),
     }),
   )

@@ -24,6 +24,8 @@ export interface Blueprint {
   zone?: URL
   /** Whether the Worker is the user's own. */
   isLibrary: boolean
+  /** Whether the router logs each request. */
+  isWatched: boolean
   vars: Record<string, unknown>
   /** More Miniflare options for every isolate, such as bindings of the site's own. */
   workerOptions?: Partial<V4WorkerOptions>
@@ -126,7 +128,7 @@ export function workersOf(plan: Blueprint): V4WorkerOptions[] {
     compatibilityDate: COMPATIBILITY_DATE,
     modules: true,
     script: scripts.router,
-    bindings: { COLOS: sites.map(({ colo }) => colo) },
+    bindings: { COLOS: sites.map(({ colo }) => colo), IS_WATCHED: plan.isWatched },
     serviceBindings: Object.fromEntries(sites.map(({ colo }) => [bindingOf('EDGE', colo), edgeWorker(colo)])),
     unsafeDirectSockets: [{ host: LOOPBACK, port: plan.port }],
   }

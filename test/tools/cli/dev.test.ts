@@ -1,6 +1,10 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { createInterface } from 'node:readline'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
+import { mapConcurrently } from '../../../src/core/util/async.ts'
 import { send } from '../../support/client.ts'
 import {
   PATIENTLY,
@@ -12,6 +16,7 @@ import {
   succeed,
   temporaryFolder,
 } from '../../support/command.ts'
+import { range } from '../../support/dice.ts'
 import { cacheable, startOrigin } from '../../support/origin.ts'
 
 const folder = temporaryFolder(afterAll)
@@ -83,9 +88,25 @@ describe('with no options but --json', () => {
     })
   })
 
-  test('SIGTERM ends it with 0, with no process left and nothing printed but the line', async () => {
+  test('SIGTERM ends it with 0, with no process left and the requests on standard error alone', async () => {
     expect((await runningInGroup(fleet.pid)).join()).toContain('workerd')
-    expect(await fleet.stop('SIGTERM')).toEqual({ status: 0, lines: [fleet.firstLine], stderr: '' })
+    await send(`${fleet.url}/_shoal/stats`)
+    const { stderr, ...rest } = await fleet.stop('SIGTERM')
+    expect(rest).toEqual({ status: 0, lines: [fleet.firstLine] })
+    // Neither the admin route nor the direct URL has a line.
+    expect(
+      stderr
+        .replace(/ +\d+ ms/g, '')
+        .replace(/ +/g, ' ')
+        .split('\n'),
+    ).toEqual([
+      'GET / 200 origin miss, stored',
+      'GET / 200 edge AMS hit',
+      'GET /account 200 origin not stored: the origin says that it is private',
+      'GET /account 200 origin not stored: the origin says that it is private',
+      'GET /fish/1 200 origin miss, stored',
+      '',
+    ])
     await expect.poll(() => runningInGroup(fleet.pid)).toEqual([])
   })
 })
@@ -149,8 +170,27 @@ test('--set overrides the file, and what --state kept is served after SIGINT and
   expect([reply.text, origin.count(path)]).toEqual(['kept', 1])
 })
 
-test('--edge-capacity evicts the least recently used object', async () => {
+test('--preset and .dev.vars reach the Worker, and output that nobody reads holds nothing up', async () => {
+  const cwd = temporaryFolder(onTestFinished)
+  writeFileSync(join(cwd, '.dev.vars'), 'ORIGIN_KEY="from the file"\n')
+  const rules = 'rules=[{ origin = "zone", setRequestHeaders = { x-key = { secret = "ORIGIN_KEY" } } }]'
+  const args = ['--origin', origin.url, '--preset', 'static', '--set', rules, ...SMALL, ...PATIENTLY]
+  const [node, ...command] = [...SHOAL, 'dev', '--port', '0', '--json', ...args]
+  const child = spawn(node, command, { cwd, stdio: ['ignore', 'pipe', 'pipe'] })
+  onTestFinished(() => child.kill('SIGKILL'))
+  const { url } = JSON.parse((await once(createInterface(child.stdout), 'line'))[0])
+  const path = origin.serve({ body: 'no lifetime' }, `/${'long'.repeat(30)}`)
+  await send(url + path)
+  // Far more than a pipe holds.
+  expect(await mapConcurrently(range(1500), 8, () => send(url + path))).toHaveLength(1500)
+  expect(origin.seen(path).map(({ headers }) => headers['x-key'])).toEqual(['from the file'])
+  child.kill('SIGTERM')
+  expect(await once(child, 'exit')).toEqual([0, null])
+})
+
+test('--edge-capacity evicts the least recently used object, and --quiet prints no request', async () => {
   const fleet = await dev([
+    '--quiet',
     '--origin',
     origin.url,
     '--edge-capacity',
@@ -165,6 +205,7 @@ test('--edge-capacity evicts the least recently used object', async () => {
   const isHit = async (path) => (await send(fleet.url + path)).cacheStatus.startsWith('shoal-edge-AMS; hit')
   for (const path of [used, unused, used, newest]) await expect.poll(() => isHit(path)).toBe(true)
   expect([await isHit(used), await isHit(newest), await isHit(unused)]).toEqual([true, true, false])
+  expect((await fleet.stop()).stderr).toBe('')
 })
 
 test.concurrent.for([
@@ -173,6 +214,12 @@ test.concurrent.for([
   [1, ['dev', '--origin', 'example.com'], 'setting origin is "example.com"; expected an http or https URL'],
   [1, ['dev', '--config', 'absent.toml'], 'absent.toml cannot be read: ENOENT'],
   [1, ['dev', '--origin', 'binding:Site', '--main', 'absent.ts'], 'absent.ts does not exist'],
+  [
+    1,
+    ['dev', '--set', 'rules=[{ setRequestHeaders = { a = { secret = "NO_SUCH" } } }]'],
+    'add NO_SUCH=VALUE to .dev.vars',
+  ],
+  [2, ['dev', '--preset', 'drupal'], '--preset is "drupal"; expected one of wordpress'],
   [2, ['dev', '--set', 'lookup'], '--set is "lookup"; expected KEY=VALUE'],
   [2, ['dev', '--port', '70000'], '--port is "70000"; expected a whole number from 0 to 65535'],
   [2, ['dev', '--edge-capacity', 'big'], '--edge-capacity is "big"; expected a size'],

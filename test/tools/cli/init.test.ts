@@ -190,3 +190,17 @@ test.for([
   expect(error.message).toContain(message)
   expect(readdirSync(folder)).toEqual([])
 })
+
+test('--preset may be repeated, and is not the preset of the topology', async () => {
+  const [one, two] = [0, 1].map(() => folderWith({ 'package.json': DEPENDENT }))
+  await init(one, '--route', 'www.example.com/*', '--preset', 'wordpress')
+  await init(two, ...ORIGIN, '--preset', 'django', '--preset', 'nextjs', '--free')
+  expect(configOf(one).vars.SHOAL).toEqual({ origin: 'zone', preset: 'wordpress' })
+  expect(configOf(two).vars.SHOAL).toMatchObject({
+    preset: ['django', 'nextjs'],
+    topology: { preset: 'single' },
+  })
+  await expect(init(folderWith({}), ...ORIGIN, '--preset', 'single')).rejects.toThrow(
+    'expected one of wordpress',
+  )
+})

@@ -14,11 +14,14 @@ export type Files = Record<string, string | Buffer>
 type Edit = [passage: RegExp, text: string]
 
 const ENTRY = 'workers/index.ts'
-const SECRETS_EXAMPLE = `# Copy this to .dev.vars for "wrangler dev". "shoal dev" reads the environment instead.
+const SECRETS_EXAMPLE = `# Copy this to .dev.vars for "shoal dev" and "wrangler dev", and add any secret that a rule names.
 # A deployed Worker gets its own with: wrangler secret put SHOAL_ADMIN_TOKEN
 
 # Opens the admin routes. Make one with: openssl rand -hex 32
 SHOAL_ADMIN_TOKEN=
+
+# Allows purges and nothing else, for an application's purge plug-in.
+SHOAL_PURGE_TOKEN=
 `
 
 function json(value: object): string {

@@ -86,6 +86,20 @@ export type Command =
  */
 export type Meter = Record<string, number>
 
+/** A request that came through the fleet's `url`. */
+export interface SeenRequest {
+  method: string
+  /** With the query, and cut if it is very long. */
+  path: string
+  status: number
+  cacheStatus: string | null
+  /** Until the reply's headers. */
+  ms: number
+}
+
+/** Begins a line of the router's log. A `SeenRequest` follows, as JSON. */
+export const SEEN = 'fleet-request '
+
 export function bindingOf(prefix: 'SHIELD' | 'ISOLATE' | 'EDGE', name: string): string {
   return `${prefix}_${name.replaceAll('-', '_')}`
 }
