@@ -166,13 +166,17 @@ describe('http.fetchFrom', () => {
 
 describe('an exception of ours on a route', () => {
   const main = `${import.meta.dirname}/broken-worker.ts`
-  const site = useSite({ origin: 'zone' }, { ...edgesAt('AMS'), main })
+  const site = useSite(
+    { origin: 'zone' },
+    { ...edgesAt('AMS'), main, secrets: { SHOAL_PURGE_TOKEN: 'purge' } },
+  )
 
-  test.each(['GET', 'POST'])('sends a %s to the origin, without the admin token', async (method) => {
+  test.each(['GET', 'POST'])('sends a %s to the origin, without either token', async (method) => {
     const path = site.origin.serve(async (request) => ({ body: `got ${(await request.toArray()).join('')}` }))
     const body = method === 'POST' ? 'a=1' : undefined
-    const headers = { authorization: `Bearer ${site.fleet.adminToken}` }
+    const headers = { authorization: `Bearer ${site.fleet.adminToken}`, 'fastly-key': 'purge' }
     expect((await site.get(path, { method, body, headers })).text).toBe(`got ${body ?? ''}`)
-    expect(site.origin.seen(path).map(({ headers }) => headers.authorization)).toEqual([undefined])
+    const sent = site.origin.seen(path).map(({ headers }) => headers.authorization ?? headers['fastly-key'])
+    expect(sent).toEqual([undefined])
   })
 })

@@ -23,7 +23,7 @@ const site = useSite(
       { path: '/app/*', purgeAllQueries: true },
     ],
   },
-  { ...edgesAt('IAD', 'AMS'), workerOptions: { bindings: { SHOAL_PURGE_TOKEN: `${TOKEN}\n` } } },
+  { ...edgesAt('IAD', 'AMS'), secrets: { SHOAL_PURGE_TOKEN: `${TOKEN}\n` } },
 )
 
 let pages = 0
@@ -133,13 +133,16 @@ describe('PURGE', () => {
     const all = await Promise.all(Array.from({ length: 12 }, () => cached()))
     const position = async () => (await site.admin('GET', 'stats')).json.purgeLog.seq
     const before = await position()
+    const calls = () => site.metered('*purge-log*append*')
+    const earlier = await calls()
     await site.controls.inject({ objects: 'purge-log', mode: 'hang', methods: ['append'] })
-    for (const { path } of all) {
-      const socket = connect(Number(new URL(site.fleet.url).port), '127.0.0.1').resume()
+    const sockets = all.map(({ path }) => {
+      const socket = connect(Number(new URL(site.fleet.edges[0].directUrl).port), '127.0.0.1')
       socket.write(`PURGE ${path} HTTP/1.1\r\nHost: www.example.com\r\nFastly-Key: ${TOKEN}\r\n\r\n`)
-      socket.destroySoon()
-      await once(socket, 'close')
-    }
+      return socket
+    })
+    await eventually(calls).toBe(earlier + all.length)
+    await Promise.all(sockets.map((socket) => once(socket.resetAndDestroy(), 'close')))
     await site.controls.inject()
     await eventually(position).toBe(before + all.length)
     expect(new Set(await statesOf(...all))).toEqual(new Set(['purged']))
@@ -201,6 +204,31 @@ describe('authority', () => {
       expect(site.origin.seen(path).at(-1).headers['x-auth-key']).toBe('theirs')
     },
   )
+})
+
+describe('with one host and no admin token', () => {
+  const lone = useSite(
+    {
+      origin: undefined,
+      hosts: [{ host: 'www.example.com', origin: 'https://origin.invalid' }],
+      topology: { preset: 'single' },
+    },
+    { ...edgesAt('IAD'), adminToken: null, secrets: { SHOAL_PURGE_TOKEN: TOKEN } },
+  )
+  const purgeOf = (host) => lone.get('/a', { method: 'PURGE', headers: { host, ...BEARER } })
+
+  it('the purge token purges, and the other routes stay closed', async () => {
+    const call = (route) =>
+      send(lone.fleet.adminUrl + route, { method: 'POST', headers: BEARER, body: '{"tags":["a"]}' })
+    expect((await purgeOf('www.example.com')).json.status).toBe('ok')
+    expect((await call('purge')).json.purged).not.toHaveProperty('allQueries')
+    expect((await call('cloudflare/zones/a/purge_cache')).json.success).toBe(true)
+    expectProblem(await call('push'), 403, 'SHOAL_ADMIN_TOKEN')
+  })
+
+  it('a PURGE for another host is no success', async () => {
+    expectProblem(await purgeOf('other.example'), 400, 'no origin serves other.example')
+  })
 })
 
 describe('all queries', () => {
