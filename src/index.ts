@@ -3,10 +3,10 @@ import { parseSettings } from './core/settings/settings.ts'
 import { checkVariableSize } from './core/settings/sources.ts'
 import { dispatch } from './runtime/admin/dispatch.ts'
 import { failingOpen, isOnRoute } from './runtime/admin/fail-open.ts'
-import { hasClientHooks } from './runtime/edge/client-hooks.ts'
 import type { Env } from './runtime/rpc/env.ts'
 import { withIncluded } from './runtime/rpc/included.ts'
 import { runScheduled } from './runtime/scheduler/scheduled.ts'
+import { hasHooks } from './runtime/tier/hooks.ts'
 import type { Context } from './runtime/tier/request.ts'
 
 export type { SettingsInput as ShoalSettings } from './core/settings/schema.ts'
@@ -23,7 +23,7 @@ export const shoal = {
   fetch(request: Request, env: Env, context: Context): Promise<Response> {
     return Promise.resolve(
       // A hook may be all that guards a page, so no request is passed on without it.
-      isOnRoute(env.SHOAL) && !hasClientHooks()
+      isOnRoute(env.SHOAL) && !hasHooks()
         ? failingOpen(request, env, context, () => dispatch(request, env, context))
         : dispatch(request, env, context),
     )

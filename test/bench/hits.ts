@@ -93,16 +93,14 @@ export async function presets(defer) {
     const givesLifetimes = preset === 'nextjs' || preset === 'mediawiki'
     const path = `${givesLifetimes ? labelled : bare}?utm_source=news&utm_medium=mail`
     const sites = [
-      await startSite({ rules: givesLifetimes ? [] : [{ defaultTtl: '10m' }] }, { origin, edges }),
-      await startSite({ preset }, { origin, edges }),
+      defer(await startSite({ rules: givesLifetimes ? [] : [{ defaultTtl: '10m' }] }, { origin, edges })),
+      defer(await startSite({ preset }, { origin, edges })),
     ]
     const [without, under] = sites.map(({ fleet }) => ({
       url: fleet.edges[0].directUrl + path,
       headers: BROWSER,
     }))
-    const run = await interleaved({ without, under }).finally(() =>
-      Promise.all(sites.map((site) => site.stop())),
-    )
+    const run = await interleaved({ without, under })
     verdict(`Hits with the preset ${preset} / without`, run.ratio('under', 'without'), 'at least', 0.95)
   }
   if (origin.requests.length > 4 * PRESET_NAMES.length) throw new Error('the requests were not all hits')

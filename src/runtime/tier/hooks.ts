@@ -37,11 +37,12 @@ export interface Hooks<Bindings = unknown> {
 }
 
 const HOOK_NAMES = ['onClientRequest', 'onOriginRequest', 'onOriginResponse', 'onClientResponse']
+const NO_HOOKS: Hooks = {}
 /** Without these a reply is whole. */
 const NARROWING = ['range', 'if-range', 'if-none-match', 'if-modified-since']
 
 /** The runtime makes Durable Objects from `env` alone, so module state is the one way to reach them all. */
-export let hooks: Hooks = {}
+export let hooks = NO_HOOKS
 
 /**
  * Runs code of your own on requests and replies. Call it once, at the top of the entry point.
@@ -61,6 +62,10 @@ export function setHooks<Bindings>(given: Hooks<Bindings>): void {
       throw new Error(`the hook ${name} is not a function`)
   }
   hooks = given as Hooks
+}
+
+export function hasHooks(): boolean {
+  return hooks !== NO_HOOKS
 }
 
 /** A 500 is not stored, and counts as its own request's error. The cause goes to the log alone. */
