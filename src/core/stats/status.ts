@@ -1,5 +1,6 @@
 import type { Copy } from '../http/copy.ts'
 import type { Tally } from './ledger.ts'
+import type { MissEntry } from './misses.ts'
 
 // What a shield tells an operator about itself.
 
@@ -21,6 +22,8 @@ export interface ShieldStatus {
   /** The share of pushes that it asks for; under 1 when few were used. */
   appetite: number
   top: TopObject[]
+  /** Release 0.1 lacks this. */
+  misses?: MissEntry[]
   /** Above 0 while it saves the Free plan's quota. */
   savingLevel?: number
 }

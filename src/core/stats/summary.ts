@@ -15,6 +15,7 @@ import {
 import { type LookupStats, lookupsOf, type PushStats, pushesOf } from './cooperation.ts'
 import type { Counts } from './counters.ts'
 import { BUCKET_MS } from './ledger.ts'
+import { type MissedPath, mostMissed } from './misses.ts'
 import { type ColoStats, colosOf, type NodeStats, nodesOf, type TopEntry, topOf } from './nodes.ts'
 import { type Point, seriesOf } from './series.ts'
 import { type Latency, latencyOf, type TierStats, type Traffic, tiersOf, trafficOf } from './traffic.ts'
@@ -66,6 +67,8 @@ export interface Stats {
   nodes: NodeStats[]
   colos: ColoStats[]
   top: TopEntry[]
+  /** Of today and yesterday, in UTC. */
+  missed: MissedPath[]
   seriesIntervalMs: number
   series: Point[]
 }
@@ -144,6 +147,7 @@ export function summarise(census: Census): Stats {
     nodes: nodesOf(census),
     colos: colosOf(census),
     top: topOf(census),
+    missed: mostMissed(answersIn(census.shields).flatMap(({ misses = [] }) => misses)),
     seriesIntervalMs: BUCKET_MS,
     series: seriesOf(
       tallies.map(({ series }) => series),

@@ -6,6 +6,7 @@ import {
   SOURCES,
   type Source,
 } from '../../core/stats/counters.ts'
+import { MissCounts, missAddressOf } from '../../core/stats/misses.ts'
 import type { EdgeReport } from '../rpc/api.ts'
 import { DemandBatch } from '../rpc/batches.ts'
 import type { Reply } from '../tier/request.ts'
@@ -13,6 +14,7 @@ import type { Reply } from '../tier/request.ts'
 const NAMED_OBJECTS = 8
 const LONGEST_NAMED_URL = 1024
 const REMEMBERED_URLS = 2048
+const MISSED_PATHS = 64
 
 const SERVED_BY = { home: 'shield', redirected: 'peer', peer: 'peer', parent: 'parent' } as const
 
@@ -36,6 +38,7 @@ export class Reporter {
   readonly #hits = new DemandBatch()
   readonly #urls = new Map<number, string>()
   #counts: Counts = {}
+  #misses: MissCounts | undefined
 
   constructor(colo: string, analytics: AnalyticsEngineDataset | undefined) {
     this.#colo = colo
@@ -66,6 +69,11 @@ export class Reporter {
     if (this.#urls.size < REMEMBERED_URLS && url.length <= LONGEST_NAMED_URL) this.#urls.set(id, url)
   }
 
+  missed(url: string, reason: string): void {
+    this.#misses ??= new MissCounts(MISSED_PATHS)
+    this.#misses.add(missAddressOf(url), { [reason]: 1 })
+  }
+
   get isEmpty(): boolean {
     return this.#hits.isEmpty && Object.keys(this.#counts).length === 0
   }
@@ -77,7 +85,9 @@ export class Reporter {
       counts: this.#counts,
       hits: this.#hits.take(),
       urls: urls.slice(0, NAMED_OBJECTS),
+      misses: this.#misses?.entries(),
     }
+    this.#misses = undefined
     this.#counts = {}
     this.#urls.clear()
     return report

@@ -1,13 +1,18 @@
 import { discard, metered } from '../../core/body/body.ts'
 import { clientHeaders } from '../../core/http/client-headers.ts'
 import type { Copy } from '../../core/http/copy.ts'
+import { isRead } from '../../core/http/forwarding.ts'
 import { MissingSecretError } from '../../core/http/header-rules.ts'
 import type { HeaderList } from '../../core/http/headers.ts'
 import type { Policy } from '../../core/settings/policy.ts'
+import type { Source } from '../../core/stats/counters.ts'
+import { missReasonOf } from '../../core/stats/misses.ts'
 import { ownError } from '../tier/hooks.ts'
 import type { Answer } from './answer.ts'
 import type { Parts } from './parts.ts'
 import { toResponse } from './respond.ts'
+
+const NOT_HITS = new Set<Source>(['origin', 'collapsed', 'bypass', 'error'])
 
 /** How a request went, beside its answer. */
 interface Circumstances {
@@ -47,6 +52,8 @@ export function send(
     discard(body)
     return headers
   }
+  if (NOT_HITS.has(source) && isRead(request.method))
+    reporter.missed(request.url, missReasonOf(trail, answer.copy))
   const own = trail.at(-1)
   if (!purgesChecked && own && (source !== 'bypass' || own.detail === 'purges-unchecked')) {
     // A negative ttl still shows that a stored copy is stale.

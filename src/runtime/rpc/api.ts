@@ -11,6 +11,7 @@ import type { Saving } from '../../core/settings/quota.ts'
 import type { Counts } from '../../core/stats/counters.ts'
 import type { SavedSample } from '../../core/stats/key-sample.ts'
 import type { Tally } from '../../core/stats/ledger.ts'
+import type { MissEntry } from '../../core/stats/misses.ts'
 import type { Inspection, ShieldStatus } from '../../core/stats/status.ts'
 import type { SentReply, SentRequest } from '../tier/edge-fetch.ts'
 
@@ -92,6 +93,8 @@ export interface EdgeReport {
   hits: Demand[]
   /** The URLs of the objects with most hits. */
   urls: [id: number, url: string][]
+  /** The paths with most reads that were not hits. Release 0.1 lacks this. */
+  misses?: MissEntry[]
 }
 
 export interface Offer {

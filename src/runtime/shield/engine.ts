@@ -116,9 +116,10 @@ export class Engine {
   takeReport(report: NumberedBatch<EdgeReport>): void {
     this.keepUp()
     if (!this.inbox.accept(report)) return
-    const { colo, counts, hits, urls } = report.contents
+    const { colo, counts, hits, urls, misses = [] } = report.contents
     this.#base.ledger.fromEdge(colo, counts)
     this.readings.learn(urls)
+    this.readings.misses.add(misses, Date.now())
     this.receive(this.#relay.sort(hits), 'reader')
   }
 

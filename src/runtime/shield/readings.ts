@@ -2,6 +2,7 @@ import { idOf, mayShareUrl } from '../../core/http/key.ts'
 import { sum } from '../../core/stats/census.ts'
 import { inspectCopy, shownCopies } from '../../core/stats/inspection.ts'
 import { KeySample, type SavedSample } from '../../core/stats/key-sample.ts'
+import { RecentMisses, type SavedMisses } from '../../core/stats/misses.ts'
 import type { Inspection, TopObject } from '../../core/stats/status.ts'
 import { BoundedMap } from '../../core/util/bounded-map.ts'
 import type { EdgeReport } from '../rpc/api.ts'
@@ -13,11 +14,14 @@ const REMEMBERED_URLS = 128
 export interface SavedReadings {
   sample: SavedSample
   urls: EdgeReport['urls']
+  /** A checkpoint of release 0.1 lacks it. */
+  misses?: SavedMisses
 }
 
 /** What a shield can tell an operator about its objects. */
 export class Readings {
   readonly sample: KeySample
+  readonly misses: RecentMisses
   readonly #parts: Parts
   /** Names for objects that are popular at the edges without being held here. */
   readonly #urls: BoundedMap<number, string>
@@ -25,6 +29,7 @@ export class Readings {
   constructor(parts: Parts, saved?: SavedReadings) {
     this.#parts = parts
     this.sample = new KeySample(saved?.sample)
+    this.misses = new RecentMisses(saved?.misses)
     this.#urls = new BoundedMap(REMEMBERED_URLS, saved?.urls)
   }
 
@@ -64,6 +69,6 @@ export class Readings {
   }
 
   save(): SavedReadings {
-    return { sample: this.sample.save(), urls: [...this.#urls] }
+    return { sample: this.sample.save(), urls: [...this.#urls], misses: this.misses.save() }
   }
 }

@@ -188,6 +188,7 @@ export class Shield extends DurableObject<Env> implements api.ShieldApi {
       storedBytes: database.size,
       appetite: pushes.ledger.wantedShare,
       top: readings.top(),
+      misses: readings.misses.most(Date.now()),
       savingLevel: replica.view.savingLevel,
     }
   }

@@ -4,11 +4,13 @@ import { formatSize } from '../../core/util/units.ts'
 import { counted, dollars, formatDuration, percentage, wholeNumber } from '../report/format.ts'
 import { ADMIN_HELP, ADMIN_OPTIONS, AdminClient } from './admin-client.ts'
 import { readArguments } from './command.ts'
+import { inWords } from './reasons.ts'
 import { printable, table } from './terminal.ts'
 
 export const help = `Usage: shoal stats [options]
 
-Prints a deployment's hit rates by tier, node and data centre, its top objects and its estimated cost.
+Prints a deployment's hit rates by tier, node and data centre, its top objects, the paths that miss most
+with the reasons, and its estimated cost.
 
 ${ADMIN_HELP}
 
@@ -93,6 +95,21 @@ function shortened(url: string): string {
   return url.length > LONGEST_URL ? `${url.slice(0, LONGEST_URL - 1)}…` : url
 }
 
+/** A Worker of release 0.1 gives no such list. */
+function missedPaths({ missed = [] }: Stats): string | false {
+  const shown = missed.slice(0, SHOWN_OBJECTS)
+  const hasOneHost = new Set(shown.map(({ host }) => host)).size === 1
+  const rows = shown.map(({ host, path, misses }) => [shortened(hasOneHost ? path : host + path), misses])
+  const reasons = shown.map((row) => {
+    const [[first = '', times = 0] = [], ...others] = Object.entries(row.reasons)
+    const rest = others.map(([reason, count]) => `${reason} ${wholeNumber(count)}`).join(', ')
+    return printable(rest ? `${inWords(first)} (${wholeNumber(times)}); also ${rest}` : inWords(first))
+  })
+  const lines = table(['Paths that miss most', 'Misses'], rows).split('\n')
+  const explained = lines.map((line, index) => `${line}  ${reasons[index - 1] ?? 'Why'}`)
+  return shown.length > 0 && [...explained, '"shoal explain URL" says what would make one a hit.'].join('\n')
+}
+
 function describe(stats: Stats): string {
   const { tiers, nodes, colos, top, unreachable } = stats
   const missing = unreachable.map(({ name, problem }) => printable(`  ${name}: ${problem}`))
@@ -139,6 +156,7 @@ function describe(stats: Stats): string {
             row.heldBy.length,
           ]),
       ),
+    missedPaths(stats),
   ]
   return sections.filter(Boolean).join('\n\n')
 }

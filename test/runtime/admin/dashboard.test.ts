@@ -42,6 +42,7 @@ describe.runIf(findBrowser())('the dashboard', () => {
     await shown('#tiles').toMatch(/Hit rate\s+75\.0%.*Requests\s+4\s/s)
     await shown('#sizing').toContain('Cheapest capacity')
     await shown('#top').toContain('/story')
+    await shown('#missed').toMatch(/\/story\s+absent 1\s+1/)
     expect(await page.locator('#topology .node').count()).toBe(7)
     expect(await page.locator('#history rect.memory').count()).toBeGreaterThan(0)
     expect(page.url()).toBe(site.fleet.adminUrl)

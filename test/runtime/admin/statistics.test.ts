@@ -106,6 +106,15 @@ describe('after a known workload', () => {
     )
   })
 
+  it('lists the reads that missed by path, but not in the metrics', async () => {
+    const { host } = new URL(site.fleet.url)
+    expect(seen.missed.toSorted((a, b) => a.path.localeCompare(b.path))).toEqual([
+      { host, path: '/account', misses: 1, reasons: { private: 1 } },
+      { host, path: '/hot', misses: 1, reasons: { absent: 1 } },
+    ])
+    expect(await metrics()).not.toContain('/account')
+  })
+
   it('gives the same counts as metrics', async () => {
     const text = await metrics()
     expect(sumOf(text, /^shoal_requests_total/)).toBe(REQUESTS)

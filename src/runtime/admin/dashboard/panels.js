@@ -51,6 +51,18 @@ function topObjects({ top }) {
   return table(['URL', 'Demand', 'Size', 'Nodes'], rows)
 }
 
+function missedPaths({ missed = [] }) {
+  if (missed.length === 0) return note('Nothing has missed.')
+  const rows = missed.map(({ host, path, misses, reasons }) => [
+    urlButton(`${location.protocol}//${host}${path}`),
+    Object.entries(reasons)
+      .map(([reason, times]) => `${reason} ${count(times)}`)
+      .join(', '),
+    count(misses),
+  ])
+  return table(['Path', 'Why', 'Misses'], rows)
+}
+
 function dataCentres({ colos }) {
   if (colos.length === 0) return note('No edge has reported yet.')
   const rows = colos.map((row) => [
@@ -111,7 +123,15 @@ export function warningsIn({ unreachable, settings, warnings }) {
 export function drawStats(stats) {
   const { lookup, placement } = stats.settings
   show(byId('mode'), `lookup ${lookup} · placement ${placement} · ${counted(stats.nodes.length, 'node')}`)
-  const panels = { tiles, sources, top: topObjects, colos: dataCentres, cooperation, cost: bill }
+  const panels = {
+    tiles,
+    sources,
+    top: topObjects,
+    missed: missedPaths,
+    colos: dataCentres,
+    cooperation,
+    cost: bill,
+  }
   for (const [id, draw] of Object.entries(panels)) {
     // Redrawing would take the focus from under someone who is using the keyboard.
     if (!byId(id).querySelector(':focus-visible')) show(byId(id), draw(stats))
