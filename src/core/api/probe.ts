@@ -37,6 +37,8 @@ export interface Probed {
   origin: string
   /** Every configured origin, by the name of its setting. */
   origins: Record<string, string>
+  /** Where the rules that match the page were written. Release 0.1 lacks this. */
+  ruleSources?: string[]
   fetchFrom: 'edge' | 'shield'
   /** Two fetches in turn: the first opens the connection and fills any cache. A failure ends the list. */
   edge: Fetched[]

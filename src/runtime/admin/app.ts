@@ -7,6 +7,7 @@ import { takeCensus } from './census.ts'
 import { runChecks } from './checks.ts'
 import { ASSETS, dashboardPage } from './dashboard.ts'
 import type { Deployment } from './deployment.ts'
+import { explain } from './explain.ts'
 import { readTable } from './input.ts'
 import { inspect } from './inspect.ts'
 import { probe } from './probe.ts'
@@ -83,6 +84,7 @@ app.get('/inspect', async (c) => Response.json(await inspect(c.req.query('url'),
 app.get('/sizing', async (c) => Response.json(await adviseOnSize(c.env)))
 app.post('/check', async (c) => Response.json(await runChecks(c.env, calledUrlOf(c))))
 app.post('/probe', async (c) => Response.json(await probe(await readTable(c.req.raw), c.env, c.req.raw)))
+app.post('/explain', async (c) => Response.json(await explain(await readTable(c.req.raw), c.env, c.req.raw)))
 app.post('/push', async (c) => Response.json(await push(await readTable(c.req.raw), c.env, calledUrlOf(c))))
 app.get('/sitemap', async (c) => {
   await c.env.exchange()

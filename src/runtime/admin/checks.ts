@@ -1,5 +1,8 @@
 import type { Check } from '../../core/api/replies.ts'
+import { edited, RESERVED_REQUEST_HEADERS } from '../../core/http/header-rules.ts'
 import { byAddress, type Selector } from '../../core/purge/selectors.ts'
+import { secretNamesOf } from '../../core/settings/deployed.ts'
+import type { Settings } from '../../core/settings/settings.ts'
 import { listUnreachable, unreachableIn } from '../../core/stats/census.ts'
 import { sleep, withDeadline } from '../../core/util/async.ts'
 import { messageOf } from '../../core/util/errors.ts'
@@ -61,6 +64,24 @@ async function checkPurge(deployment: Deployment): Promise<string> {
   return `logged, and read back through every shield, in ${Date.now() - startedAt} ms`
 }
 
+/** Why each secret that a rule names cannot be put in its header. No value is in these. */
+export function secretFaults(settings: Settings, env: object): string[] {
+  return secretNamesOf(settings).flatMap((secret) => {
+    try {
+      edited([], [{ name: 'probe', value: { secret } }], RESERVED_REQUEST_HEADERS, env)
+      return []
+    } catch (error) {
+      return [messageOf(error)]
+    }
+  })
+}
+
+function checkSecrets({ view: { settings }, env }: Deployment): Check[] {
+  const [names, faults] = [secretNamesOf(settings), secretFaults(settings, env)]
+  const detail = faults.join('; ') || `set: ${names.join(', ')}`
+  return names.length > 0 ? [{ name: 'Secrets', ok: faults.length === 0, detail }] : []
+}
+
 /** The parts of `shoal doctor` that need the inside, beyond who answers `GET stats`. */
 export async function runChecks(deployment: Deployment, site: URL): Promise<{ checks: Check[] }> {
   const checks = await Promise.all([
@@ -68,5 +89,5 @@ export async function runChecks(deployment: Deployment, site: URL): Promise<{ ch
     attempt('Purge', () => checkPurge(deployment)),
     attempt('Control', () => checkControl(deployment)),
   ])
-  return { checks }
+  return { checks: [...checks, ...checkSecrets(deployment)] }
 }

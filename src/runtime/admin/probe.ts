@@ -2,6 +2,7 @@ import { LIMITS } from '../../core/api/limits.ts'
 import { BURST_FETCHES, type Fetched, type Probed } from '../../core/api/probe.ts'
 import { idOf } from '../../core/http/key.ts'
 import type { Table } from '../../core/settings/overrides.ts'
+import { rulesFor } from '../../core/settings/rules.ts'
 import { homeOf, namesOf } from '../../core/settings/topology.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import { PROBE_TIMEOUT_MS, probeOrigin } from '../shield/probe.ts'
@@ -48,6 +49,7 @@ export async function probe(body: Table, deployment: Deployment, request: Reques
     root: topology.root,
     origin,
     origins,
+    ruleSources: [...new Set(rulesFor(settings, new URL(url)).map(({ source }) => source))],
     fetchFrom: fetchesAtEdge(settings.http, route) ? 'edge' : 'shield',
     edge,
     shield,

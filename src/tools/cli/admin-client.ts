@@ -5,6 +5,15 @@ import { UsageError, wrongValue } from './command.ts'
 const DEFAULT_URL = 'http://127.0.0.1:8787'
 /** Longer than the slowest route, which waits two minutes for the root and as long for the other shields. */
 const TIMEOUT_MS = 280_000
+const GUARD_TIMEOUT_MS = 30_000
+
+/** For requests that stand for a visitor's. */
+export const BROWSER_HEADERS = {
+  accept: 'text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8',
+  'accept-encoding': 'gzip',
+  'accept-language': 'en-US,en;q=0.5',
+  'user-agent': 'Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0 Shoal',
+}
 
 export const ADMIN_OPTIONS = {
   url: { type: 'string' },
@@ -69,6 +78,17 @@ export class AdminClient {
 
   withoutToken(text: string): string {
     return text.replaceAll(this.#token, '…')
+  }
+
+  /** Asks without the token. Undefined if that is refused as Shoal's admin routes refuse it. */
+  async guardFault(): Promise<string | undefined> {
+    const response = await request(this.urlOf('stats'), { signal: AbortSignal.timeout(GUARD_TIMEOUT_MS) })
+    await response.body?.cancel()
+    const { status, headers } = response
+    if (status === 401 && headers.get('www-authenticate')?.includes('shoal')) return undefined
+    const advice = status === 403 ? 'is the secret SHOAL_ADMIN_TOKEN set?' : 'is --prefix right?'
+    const target = URL.parse(headers.get('location') ?? '')?.origin
+    return `without the token it answers ${status}, not 401; ${target ? `is the site ${target}?` : advice}`
   }
 
   /** `field` is one that the reply must have, which tells it from a site's own JSON. */

@@ -2,18 +2,21 @@ import { BURST_FETCHES, type Probed } from '../../core/api/probe.ts'
 import type { Check } from '../../core/api/replies.ts'
 import { listUnreachable } from '../../core/stats/census.ts'
 import type { Stats } from '../../core/stats/summary.ts'
+import { ignore } from '../../core/util/async.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import { counted } from '../report/format.ts'
-import { ADMIN_OPTIONS, AdminClient, request, TOKEN_HELP } from './admin-client.ts'
+import { ADMIN_OPTIONS, AdminClient, TOKEN_HELP } from './admin-client.ts'
 import { readArguments, UsageError } from './command.ts'
-import { type Finding, formatFinding, withoutSecrets, withRemedy } from './doctor/findings.ts'
+import { type Finding, formatFinding, verdictOf, withoutSecrets, withRemedy } from './doctor/findings.ts'
 import { judgeEdgeFetch, judgeOriginCache, judgeOriginNames, judgeShieldFetch } from './doctor/origin.ts'
+import { checkCaching, type Journey, judgeApplication, judgeSite, visit } from './doctor/page.ts'
 import { judgeConcurrency, judgeDistances, judgePurgeLag } from './doctor/timings.ts'
 
 export const help = `Usage: shoal doctor URL [options]
 
-Checks a deployment: that URL is served through Shoal, the admin routes are guarded, the shields and
-directories answer, the Cache API works, and a purge reaches every shield. It fetches the page from
+Checks a deployment. It follows URL's redirects within the site, asks for the page again and with an
+analytics cookie, and names the application's preset. It checks that the admin routes are guarded, the
+shields and directories answer, the Cache API works, and a purge reaches every shield. It fetches the page from
 the origin twice at an edge and twice at a shield, looks for a cache there, and times each node and a
 purge. It purges none of the site's content, prints no secret, and exits with 1 if a check fails.
 
@@ -24,31 +27,10 @@ Example:
   shoal doctor https://www.example.com/`
 
 const OPTIONS = { ...ADMIN_OPTIONS, concurrency: { type: 'boolean', default: false } } as const
-const PAGE_TIMEOUT_MS = 30_000
-
-async function headOf(url: URL): Promise<Response> {
-  const response = await request(url, { signal: AbortSignal.timeout(PAGE_TIMEOUT_MS) })
-  await response.body?.cancel()
-  return response
-}
-
-async function checkSite(url: URL): Promise<Check> {
-  const { status, headers } = await headOf(url)
-  // Another cache's member may hold its key, and with it a query or a cookie.
-  const members = (headers.get('cache-status') ?? '').replace(/"(\\.|[^"\\])*"/g, '').split(/\s*,\s*/)
-  const trail = members.filter((member) => member.startsWith('shoal-')).join(', ')
-  const isShoal = trail.includes('shoal-edge-')
-  const detail = `answered ${status}; ${isShoal ? trail : 'its Cache-Status names no Shoal edge'}`
-  return { name: 'Site', ok: isShoal && status < 500, detail }
-}
 
 async function checkGuard(client: AdminClient): Promise<Check> {
-  const { status, headers } = await headOf(client.urlOf('stats'))
-  if (status === 401 && headers.get('www-authenticate')?.includes('shoal')) {
-    return { name: 'Admin', ok: true, detail: 'a request without the token is refused' }
-  }
-  const advice = status === 403 ? 'is the secret SHOAL_ADMIN_TOKEN set?' : 'is --prefix right?'
-  return { name: 'Admin', ok: false, detail: `without the token it answers ${status}, not 401; ${advice}` }
+  const fault = await client.guardFault()
+  return { name: 'Admin', ok: !fault, detail: fault ?? 'a request without the token is refused' }
 }
 
 async function checkObjects(client: AdminClient): Promise<Check[]> {
@@ -65,7 +47,13 @@ async function checkObjects(client: AdminClient): Promise<Check[]> {
   ]
 }
 
-async function probe(url: URL, client: AdminClient, concurrency: boolean): Promise<Finding[]> {
+async function probe(
+  given: URL,
+  journey: Journey | undefined,
+  client: AdminClient,
+  concurrency: boolean,
+): Promise<Finding[]> {
+  const url = journey?.page.url.host === given.host ? journey.page.url : given
   let probed: Probed
   try {
     probed = await client.call<Probed>('probe', 'distances', { url: url.pathname + url.search, concurrency })
@@ -75,6 +63,7 @@ async function probe(url: URL, client: AdminClient, concurrency: boolean): Promi
     return [{ name: 'Probe', ok: true, detail: 'not tried: the Worker runs an older release', remedy }]
   }
   return [
+    ...(journey ? judgeApplication(journey, probed.ruleSources) : []),
     judgeOriginNames(probed, url),
     judgeEdgeFetch(probed),
     judgeShieldFetch(probed),
@@ -90,8 +79,16 @@ async function attempt(name: string, step: Promise<Check | Check[]>): Promise<Ch
   return [await step.catch((error) => ({ name, ok: false, detail: messageOf(error) }))].flat()
 }
 
+async function checkPage(visiting: Promise<Journey>): Promise<Finding[]> {
+  const journey = await visiting
+  const site = judgeSite(journey)
+  return site.ok && !journey.end ? [site, ...(await attempt('Caching', checkCaching(journey)))] : [site]
+}
+
 async function examine(url: URL, client: AdminClient, concurrency: boolean): Promise<Finding[]> {
-  const site = await attempt('Site', checkSite(url))
+  const visiting = visit(url)
+  const site = await attempt('Site', checkPage(visiting))
+  const journey = await visiting.catch(ignore)
   const guard = await attempt('Admin', checkGuard(client))
   // The token goes only to what has shown itself to be Shoal's admin routes.
   if (!guard.every(({ ok }) => ok)) return [...site, ...guard]
@@ -103,7 +100,7 @@ async function examine(url: URL, client: AdminClient, concurrency: boolean): Pro
     ...guard,
     ...objects,
     ...inner,
-    ...(await attempt('Probe', probe(url, client, concurrency))),
+    ...(await attempt('Probe', probe(url, journey, client, concurrency))),
   ]
 }
 
@@ -116,6 +113,10 @@ export async function run(args: string[]): Promise<void> {
   const findings = await examine(new URL(url), client, values.concurrency)
   const checks = findings.map((finding) => withoutSecrets(withRemedy(finding), client))
   const ok = checks.every((check) => check.ok)
-  console.log(values.json ? JSON.stringify({ ok, checks }) : checks.map(formatFinding).join('\n'))
+  console.log(
+    values.json
+      ? JSON.stringify({ ok, checks: checks.map((check) => ({ ...check, verdict: verdictOf(check) })) })
+      : checks.map(formatFinding).join('\n'),
+  )
   if (!ok) process.exitCode = 1
 }

@@ -15,6 +15,7 @@ const COMMANDS: Record<string, Entry> = {
   purge: { summary: 'Purge URLs, tags, prefixes or hosts everywhere', load: () => import('./purge.ts') },
   warm: { summary: 'Fetch URLs or a sitemap into every node', load: () => import('./warm.ts') },
   stats: { summary: "Print a deployment's statistics", load: () => import('./stats.ts') },
+  explain: { summary: 'Say why a URL is not cached, and what to change', load: () => import('./explain.ts') },
   doctor: { summary: 'Check a deployment from outside', load: () => import('./doctor.ts') },
   size: {
     summary: 'Hit curves and the cheapest capacity for an access log',

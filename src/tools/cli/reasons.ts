@@ -43,9 +43,12 @@ export const REASONS: Record<string, string> = {
   loop: 'the origin leads back to this cache',
   'unknown-host': 'no origin is set for this host',
   'path-escapes-origin': 'the path leaves the site',
-  'vary-cookie': 'the origin says Vary: Cookie, so other cookies need another copy',
+  'vary-cookie': 'the origin says Vary: Cookie, so each visitor with an analytics cookie needs a copy',
   'vary-user-agent': 'the origin says Vary: User-Agent, so each browser version needs its own copy',
   'new-query': 'there was no copy for this query',
+  campaign: 'its campaign parameters are in the key, so each link has its own copy',
+  'born-stale': 'its Age is past its lifetime when it arrives',
+  reload: 'the request asks for a reload, and http.honorReload is on',
   stale: 'the copy was not fresh',
   absent: 'there was no copy yet',
 }

@@ -1,4 +1,6 @@
 import { describe, expect, it } from 'vitest'
+import { formatFinding } from '../../../src/tools/cli/doctor/findings.ts'
+import { checkCaching, judgeSite, visit } from '../../../src/tools/cli/doctor/page.ts'
 import { run, SHOAL } from '../../support/command.ts'
 import { administer, edgesAt } from '../../support/fleet.ts'
 import { barrier, cacheable, startOrigin } from '../../support/origin.ts'
@@ -73,6 +75,55 @@ describe('with a URL origin', () => {
     other.stop()
     // `//host` is a path of the site.
     expect([statuses, other.requests]).toEqual([[400, 200, 400, 400], []])
+  })
+
+  it('follows redirects within the site, and asks again and with an analytics cookie', async () => {
+    const page = site.origin.serve(cacheable('<link href="/wp-includes/a.css">'))
+    const found = await doctor(site.fleet, site.origin.serve({ status: 302, headers: { location: page } }))
+    expect(found.Site.detail).toContain(`redirects to ${site.fleet.url}${page}, which answered 200`)
+    expect([found.status, found.Caching.verdict]).toEqual([0, 'ok'])
+    expect(found.Application).toMatchObject({
+      verdict: 'note',
+      remedy: expect.stringContaining('preset = "wordpress"'),
+    })
+    expect(site.origin.seen(page).filter(isProbe)).toHaveLength(4)
+  })
+
+  // In this process, since each run of the command costs half a second.
+  it.each([
+    [{}, 'not cached: it has no lifetime'],
+    [{ etag: '"a"' }, 'not cached: the origin is asked about it at every request'],
+    [{ 'cache-control': 'max-age=60', vary: 'Cookie' }, 'not cached for visitors with an analytics cookie'],
+  ])('does not call a page with %j ok', async (headers, detail) => {
+    const journey = await visit(new URL(site.fleet.url + site.origin.serve({ headers, body: 'page' })))
+    expect(formatFinding(await checkCaching(journey))).toMatch(new RegExp(`^note +Caching .*${detail}`))
+  })
+
+  it('fails on a loop or an error page, but not on a redirect that a cookie ends', async () => {
+    const judged = async (path) => judgeSite(await visit(new URL(site.fleet.url + path)))
+    const to = (location, more) => ({ status: 302, headers: { location, ...more } })
+    site.origin.serve(to('/pong'), '/ping')
+    site.origin.serve(to('/ping#top'), '/pong')
+    site.origin.serve(({ url }) => to(`${url}x`), '/endless')
+    site.origin.serve(({ headers }) => (headers.cookie ? {} : to('/gate', { 'set-cookie': 'in=1' })), '/gate')
+    for (const path of ['/ping', '/endless?'])
+      expect(await judged(path)).toMatchObject({ ok: false, detail: expect.stringContaining('loop') })
+    expect(await judged('/nowhere')).toMatchObject({
+      ok: false,
+      detail: expect.stringContaining('error page'),
+    })
+    expect(await judged('/gate')).toMatchObject({ ok: true })
+  })
+
+  it('does not follow a redirect to another host', async () => {
+    const other = await startOrigin()
+    const found = await doctor(
+      site.fleet,
+      site.origin.serve({ status: 301, headers: { location: other.url } }),
+    )
+    other.stop()
+    expect([found.Site.verdict, other.requests]).toEqual(['note', []])
+    expect(found.Site.detail).toContain('another site')
   })
 
   it('still answers POST check with no body', async () => {

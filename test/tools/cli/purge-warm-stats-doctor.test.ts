@@ -96,6 +96,7 @@ describe('shoal stats', () => {
     const { stdout } = await shoal('stats')
     expect(stdout).toMatch(/^Unreachable.*\n {2}shield\/wnam\/0: injected failure/)
     expect(stdout).toMatch(/^wnam +unreachable$/m)
+    expect(stdout).toMatch(/^Paths that miss most +Misses +Why\n\/object-\d+ +\d +there was no copy yet/m)
     expect(stdout).toMatch(/^enam \(root\) +[1-9]\d* +[\d.]+%/m)
   })
 
@@ -108,14 +109,14 @@ describe('shoal doctor', () => {
   it('passes a sound deployment, and leaves its content cached', async () => {
     const path = await cached()
     const { status, stdout } = await shoal('doctor', site.fleet.url + path)
-    expect(stdout.match(/^(ok|note) /gm)).toHaveLength(13)
+    expect(stdout.match(/^(ok|note) /gm)).toHaveLength(14)
     expect(status).toBe(0)
     expect((await site.get(path)).text).toBe('old')
   })
 
   it('names a Cache API that keeps nothing, a silent shield and a purge that does not arrive', async () => {
     await site.controls.set({ droppedWrites: 1, faults: [{ objects: 'shield/wnam/*', mode: 'fail' }] })
-    const { status, stdout } = await shoal('doctor', site.fleet.url, '--json')
+    const { status, stdout } = await shoal('doctor', site.fleet.url + site.origin.serve({}), '--json')
     const failed = JSON.parse(stdout).checks.filter(({ ok }) => !ok)
     expect(failed.map(({ name }) => name)).toEqual(['Shields', 'Cache API', 'Purge', 'Purge lag'])
     expect(failed.filter(({ remedy }) => !remedy)).toEqual([])

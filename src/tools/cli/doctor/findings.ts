@@ -19,6 +19,7 @@ const REMEDIES: Record<string, string> = {
   Directories: 'Check the binding SHOAL_DIRECTORY, or set lookup = "hierarchy", which needs none.',
   'Cache API': 'Serve the site on a route or a Custom Domain, with no Cloudflare Access in front.',
   Purge: 'Check the binding SHOAL_PURGE_LOG. If one node stays down, list it in the setting drained.',
+  Secrets: 'Run wrangler secret put NAME for each. Until then, the URLs of those rules get a 500.',
   Control: 'Check the binding SHOAL_CONTROL.',
 }
 
@@ -35,8 +36,12 @@ export function withoutSecrets(finding: Finding, client: AdminClient): Finding {
   return { ...finding, detail }
 }
 
-export function formatFinding({ name, ok, detail, remedy }: Finding): string {
-  const verdict = ok ? (remedy ? 'note' : 'ok') : 'FAIL'
-  const line = printable(`${verdict.padEnd(6)}${name.padEnd(NAME_WIDTH)}${detail}`)
+export function verdictOf({ ok, remedy }: Finding): 'ok' | 'note' | 'FAIL' {
+  return ok ? (remedy ? 'note' : 'ok') : 'FAIL'
+}
+
+export function formatFinding(finding: Finding): string {
+  const { name, detail, remedy } = finding
+  const line = printable(`${verdictOf(finding).padEnd(6)}${name.padEnd(NAME_WIDTH)}${detail}`)
   return remedy ? `${line}\n${' '.repeat(6 + NAME_WIDTH)}${printable(remedy)}` : line
 }
