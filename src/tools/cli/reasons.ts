@@ -31,7 +31,7 @@ export const REASONS: Record<string, string> = {
   precondition: 'the request has If-Match or If-Unmodified-Since',
   'asked-no-store': 'the request says no-store',
   websocket: 'it is a WebSocket',
-  'not-cacheable': 'the origin has to get this request as the client wrote it',
+  'not-cacheable': 'earlier replies could not be stored, or the origin needs the request as it was written',
   'purges-unchecked': 'the purge log cannot be reached',
   'internal-error': 'the lookup failed; see the log',
   'origin-busy': 'the origin is busy or down',

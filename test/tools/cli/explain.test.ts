@@ -99,7 +99,14 @@ describe('the change', () => {
     [{ etag: '"a"', 'cache-control': 'max-age=0' }, '', [], 'no-lifetime', { ttl: '10m' }],
     [{ ...LASTING, age: '600' }, '', [], 'born-stale', { ttl: '10m' }],
     [{ 'content-type': 'image/png' }, '', [], 'no-lifetime', { defaultTtl: '10m', dropCookies: ['*'] }],
-    [{ 'x-accel-expires': '60' }, '', [], 'no-lifetime', { lifetimeHeaders: ['x-accel-expires'] }],
+    [{ 'x-accel-expires': '60' }, '', [], 'no-lifetime', { defaultTtl: '10m' }],
+    [
+      { 'x-accel-expires': '60', vary: 'Cookie' },
+      '',
+      [],
+      'no-lifetime',
+      { lifetimeHeaders: ['x-accel-expires'], dropCookies: expect.arrayContaining(['_ga']) },
+    ],
     [{ ...LASTING, vary: 'Cookie' }, '', [], 'vary-cookie', { dropCookies: expect.arrayContaining(['_ga']) }],
     [{ ...LASTING, vary: 'User-Agent' }, '', [], 'vary-user-agent', { deviceClass: true }],
     [LASTING, '?utm_id=1&gclid&p=1', [], 'campaign', { ignoreQuery: ['utm_*', 'gclid'] }],
@@ -151,6 +158,11 @@ describe('the change', () => {
     expect(change.after).toMatchObject([{ ttl: '10m' }])
   })
 
+  it("keeps signed-in visitors apart where a cookie alone kept the origin's lifetime from applying", async () => {
+    const { change } = await explain(page({ ...LASTING, 'set-cookie': '_fbp=1' }))
+    expect(change.origin.at(-1)).toContain('Add Cookie to Vary')
+  })
+
   it.each([
     [{ 'cache-control': 'private, max-age=60' }, undefined, []],
     [{ ...WORDPRESS, 'cache-control': 'no-store' }, undefined, []],
@@ -164,6 +176,7 @@ describe('the change', () => {
     [{}, '/lax/account', ['--cookie', 'session=1']],
     [WORDPRESS, undefined, ['--cookie', 'wordpress_logged_in_1=1']],
     [WORDPRESS, '/cart', []],
+    [{ ...WORDPRESS, 'x-accel-expires': '0' }, undefined, []],
   ])('is none for %j at %s with %j, which is rightly private', async (headers, path, args) => {
     const found = await explain(page(headers, path), ...args)
     expect([found.verdict, found.rightlyPrivate, found.change]).toEqual(['miss', true, undefined])

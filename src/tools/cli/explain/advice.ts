@@ -2,7 +2,7 @@ import type { Explained, Trial } from '../../../core/api/explain.ts'
 import type { PresetName, RuleInput } from '../../../core/settings/rule-schema.ts'
 import { presetsAmong, recognise } from '../applications.ts'
 import { obstaclesIn, personalCookies } from './obstacles.ts'
-import { type Step, stepPast } from './remedies.ts'
+import { foreignLifetime, type Step, stepPast } from './remedies.ts'
 
 // Finds the smallest safe change. Each step is tried by the deployment itself, against the real origin.
 
@@ -65,6 +65,7 @@ function trialOf(plan: Plan, first: Explained): Trial {
 function dangerIn(explained: Explained): string | undefined {
   if (personalCookies(explained).length > 0) return 'cookie'
   if (explained.credentials.length > 0) return explained.identity
+  if (foreignLifetime(explained)?.directives === 'no-store') return 'no-store'
   if (explained.shareEvenIfPersonal) return 'shared-even-if-personal'
   // A rule for this path would take in others too.
   return new URL(explained.url).pathname.includes('*') ? 'wildcard' : undefined
@@ -75,8 +76,14 @@ function grants({ page, origin }: Step): boolean {
   return origin !== undefined || Object.keys(page ?? {}).some((field) => field !== 'deviceClass')
 }
 
-/** A lifetime for a picture or a script holds for requests with cookies too, so the origin must get none. */
-function guardFor(plan: Plan, { copy }: Explained): Step | undefined {
+/** For a plan that gives a hit, but under which a signed-in visitor's reply would be stored for others too. */
+function guardFor(plan: Plan, { copy, reply }: Explained): Step | undefined {
+  if (copy?.audience === 'everyone' && !copy.vary.includes('cookie') && plan.steps.some(grants)) {
+    const vary = [reply?.headers.vary || [], 'Cookie'].flat().join(', ')
+    const change = "Add Cookie to Vary, so that a signed-in visitor's page is kept apart."
+    return { origin: { change, headers: { vary } } }
+  }
+  // A rule's lifetime for a picture or a script holds for requests with cookies, so the origin must get none.
   const page = pageFieldsOf(plan)
   const isOpen = copy?.audience === 'cookies' && LIFETIME_FIELDS.some((field) => field in page)
   return isOpen && !page.dropCookies ? { page: { dropCookies: ['*'] } } : undefined

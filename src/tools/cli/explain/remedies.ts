@@ -43,11 +43,21 @@ function withoutNoCache({ headers }: SeenReply): Step | undefined {
   return fields.length > 0 ? { origin: { change, headers: Object.fromEntries(changed) } } : undefined
 }
 
+/** What the origin tells another kind of cache, which Shoal reads only if a rule says so. */
+export function foreignLifetime({ reply, lifetime }: Explained): ReturnType<typeof lifetimeHeaderIn> {
+  return reply && !lifetime?.header
+    ? lifetimeHeaderIn(Object.entries(reply.headers), LIFETIME_HEADERS, Date.now())
+    : undefined
+}
+
 /** A rule's lifetime holds among anonymous requests only, which a `max-age` from the origin would not. */
-function withLifetime({ reply, lifetime, unknownCookiesMatter }: Explained): Step | undefined {
+function withLifetime(explained: Explained): Step | undefined {
+  const { reply, lifetime, unknownCookiesMatter } = explained
   if (!reply || !lifetime) return undefined
-  const offered = lifetimeHeaderIn(Object.entries(reply.headers), LIFETIME_HEADERS, Date.now())
-  if (offered && !lifetime.header) return { page: { lifetimeHeaders: [offered.name] } }
+  const offered = foreignLifetime(explained)
+  // It would hold for everybody, and the cache that it was meant for may have passed by requests with cookies.
+  if (offered && /\bcookie\b/i.test(reply.headers.vary ?? ''))
+    return { page: { lifetimeHeaders: [offered.name] } }
   const isRedirect = [301, 308].includes(reply.status)
   if (!isRedirect && ![200, 203, 204].includes(reply.status)) return undefined
   // A rule that gives no lifetime was meant to.

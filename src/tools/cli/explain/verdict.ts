@@ -5,6 +5,7 @@ import { APPLICATION_NAMES } from '../preset-options.ts'
 import { inWords } from '../reasons.ts'
 import { type Advice, type Change, missingPreset } from './advice.ts'
 import { isTrackingCookie, obstaclesIn, ownObstacle, personalCookies } from './obstacles.ts'
+import { foreignLifetime } from './remedies.ts'
 
 /** What `shoal explain --json` prints beside the facts. */
 export interface Verdict {
@@ -73,6 +74,8 @@ function whyNoChange(obstacle: string, result: Explained): string {
       return "A rule shares even personal replies here, so a lifetime would give one visitor's page to all."
     case 'wildcard':
       return 'The path holds a *, so no rule can name it alone.'
+    case 'origin-failed':
+      return 'Check that the origin is up. shoal doctor tries it from an edge and from a shield.'
     case 'setting':
       return 'Set bypass = false when the cache is to be used again.'
     case 'too-large':
@@ -116,9 +119,12 @@ function* notesOn(explained: Explained, advice: Advice | undefined): Generator<s
   const personal = personalCookies(explained)
   if (!obstacle && personal.length > 0 && !copy?.vary.includes('cookie'))
     yield `This reply is shared with other visitors although the origin was sent ${listed(personal)}. If that changes the page, name it in bypassCookies.`
-  const varying = copy?.vary.filter((name) => !HARMLESS_VARY.includes(name)) ?? []
+  const varying = (advice?.result.copy ?? copy)?.vary.filter((name) => !HARMLESS_VARY.includes(name)) ?? []
   if (varying.length > 0)
     yield `Each value of ${varying.join(', ')} has its own copy. The rules acceptTypes and languages fold those two headers to a few.`
+  const foreign = foreignLifetime(explained)
+  if (foreign && !change?.after?.some((rule) => rule.lifetimeHeaders))
+    yield `The origin's ${foreign.name} means ${foreign.directives}. Shoal reads it only under the rule lifetimeHeaders, and then for all visitors.`
   const preset = missingPreset(explained)
   if (preset && preset !== 'static' && !change?.preset && !change?.before)
     yield `This looks like ${APPLICATION_NAMES[preset]}, and preset = "${preset}" is not set.`
