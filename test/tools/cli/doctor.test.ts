@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest'
 import { formatFinding } from '../../../src/tools/cli/doctor/findings.ts'
-import { checkCaching, judgeSite, visit } from '../../../src/tools/cli/doctor/page.ts'
+import { checkCaching, judgeApplication, judgeSite, visit } from '../../../src/tools/cli/doctor/page.ts'
 import { run, SHOAL } from '../../support/command.ts'
-import { administer, edgesAt } from '../../support/fleet.ts'
+import { administer, configure, edgesAt } from '../../support/fleet.ts'
 import { barrier, cacheable, startOrigin } from '../../support/origin.ts'
 import { useSite } from '../../support/site.ts'
 
@@ -87,6 +87,14 @@ describe('with a URL origin', () => {
       remedy: expect.stringContaining('preset = "wordpress"'),
     })
     expect(site.origin.seen(page).filter(isProbe)).toHaveLength(4)
+  })
+
+  it('knows a preset that is set', async () => {
+    const path = site.origin.serve({ headers: { 'x-powered-by': 'Next.js' } })
+    await configure(site, { extraRules: [{ path, preset: 'nextjs' }] })
+    const { ruleSources } = await administer(site, 'POST', 'probe', { url: path })
+    const [finding] = judgeApplication(await visit(new URL(site.fleet.url + path)), ruleSources)
+    expect(formatFinding(finding)).toMatch(/^ok .*Next.js, and its preset is set$/)
   })
 
   // In this process, since each run of the command costs half a second.

@@ -134,6 +134,13 @@ describe('the change', () => {
     expect([(await visit(2)).text, site.origin.count(path)]).toEqual(['page', fetches])
   })
 
+  it('is none for a hit, though a header that splits its copies gets a note', async () => {
+    expect(await explain(page({ ...LASTING, vary: 'rsc, Accept-Language' }))).toMatchObject({
+      verdict: 'hit',
+      notes: ['Each value of accept-language has its own copy; a rule with languages folds them to a few.'],
+    })
+  })
+
   it('is printed as TOML that can be pasted', async () => {
     const path = page({}, '/lax/moved', 301)
     const [toml] = /^# After[\s\S]*?\n\n/m.exec(await printed(path))

@@ -119,6 +119,10 @@ export function judgeOriginCache({ edge, shield, origin }: Probed): Finding {
   const noCache = asked ? ". Shoal fetches with cache: 'no-store', which sends Cache-Control: no-cache" : ''
   if (hits.length > 0) {
     const detail = `a cache answered for the origin (${hits.join(', ')}), so a purged page can be fetched again from it${noCache}${asked ? ', and this cache ignores that' : ''}`
+    if (hits.join() === 'x-nextjs-cache') {
+      const remedy = 'Revalidate a page in Next.js before you purge it in Shoal.'
+      return { name, ok: true, detail: 'Next.js keeps rendered pages itself (x-nextjs-cache)', remedy }
+    }
     const remedy = hits.includes('cf-cache-status')
       ? "Bypass Cloudflare's cache for the origin's host with a Cache Rule, or purge it before Shoal."
       : 'Switch that cache off, or purge it before Shoal.'

@@ -24,8 +24,8 @@ export interface Verdict {
 
 /** These mark a reply as one visitor's own, or are the owner's word that it may be. */
 const PRIVATE = /^(private|no-store|set-cookie|cookie|credential|authorization|vary-star|rule-.*)$/
-/** Every browser sends much the same in these. */
-const HARMLESS_VARY = ['accept-encoding', 'cookie', 'user-agent']
+/** Headers that differ between visitors, each with the field that folds it to a few values, if one does. */
+const PERSONAL_VARY = [['accept', 'acceptTypes'], ['accept-language', 'languages'], ['referer']]
 
 /** The place of the last rule that has a field. */
 export function sourceOf({ rules }: Explained, field: string): string {
@@ -119,9 +119,11 @@ function* notesOn(explained: Explained, advice: Advice | undefined): Generator<s
   const personal = personalCookies(explained)
   if (!obstacle && personal.length > 0 && !copy?.vary.includes('cookie'))
     yield `This reply is shared with other visitors although the origin was sent ${listed(personal)}. If that changes the page, name it in bypassCookies.`
-  const varying = (advice?.result.copy ?? copy)?.vary.filter((name) => !HARMLESS_VARY.includes(name)) ?? []
-  if (varying.length > 0)
-    yield `Each value of ${varying.join(', ')} has its own copy. The rules acceptTypes and languages fold those two headers to a few.`
+  const { copy: stored = copy, rules } = advice?.result ?? explained
+  for (const [name = '', field = ''] of PERSONAL_VARY) {
+    if (!stored?.vary.includes(name) || rules.some(({ fields }) => fields.includes(field))) continue
+    yield `Each value of ${name} has its own copy${field && `; a rule with ${field} folds them to a few`}.`
+  }
   const foreign = foreignLifetime(explained)
   if (foreign && !change?.after?.some((rule) => rule.lifetimeHeaders))
     yield `The origin's ${foreign.name} means ${foreign.directives}. Shoal reads it only under the rule lifetimeHeaders, and then for all visitors.`
