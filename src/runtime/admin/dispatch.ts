@@ -55,6 +55,6 @@ export function dispatch(request: Request, env: Env, context: Context): Response
     const purging = keptAlive(context, answerPurge(request, deploymentOf(edge, request, env, context)))
     return purging.then((response) => response ?? edge.handle(request, url, context))
   }
-  if (!mayCarryToken(request, env)) return edge.handle(request, url, context)
+  if (!mayCarryToken(request)) return edge.handle(request, url, context)
   return withoutToken(request, env).then((safe) => edge.handle(safe, url, context))
 }

@@ -16,7 +16,7 @@ export function failingOpen(
   handle: () => Response | Promise<Response>,
 ): Response | Promise<Response> {
   // This covers what cannot be caught here. The runtime sends the request again just as it is.
-  if (isRead(request.method) && !mayCarryToken(request, secrets)) context.passThroughOnException?.()
+  if (isRead(request.method) && !mayCarryToken(request)) context.passThroughOnException?.()
   const passOn = async (error: unknown, hasBegun = true): Promise<Response> => {
     console.error(`shoal: an exception: ${messageOf(error)}`)
     // The origin may have had a write already, and must not get it twice.

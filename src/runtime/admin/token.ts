@@ -1,4 +1,3 @@
-import { isRead } from '../../core/http/forwarding.ts'
 import { TOKEN_HEADERS, tokensIn } from '../../core/purge/senders.ts'
 import { toBytes } from '../../core/util/bytes.ts'
 import type { Env } from '../rpc/env.ts'
@@ -51,9 +50,7 @@ export async function checkPurgeToken(request: Request, env: Secrets): Promise<v
   throw new Problem(401, 'send the purge token or the admin token as "Authorization: Bearer TOKEN"')
 }
 
-/** Every hit asks this, so a read is searched for vendors' headers only where a purge token is set. */
-export function mayCarryToken({ headers, method }: Request, env: Secrets): boolean {
-  if (env.SHOAL_PURGE_TOKEN === undefined && isRead(method)) return headers.has('authorization')
+export function mayCarryToken({ headers }: Request): boolean {
   return TOKEN_HEADERS.some((name) => headers.has(name))
 }
 
