@@ -125,6 +125,7 @@ test('the app passes a dry run, with the exports that the library promises and n
     'checkSettings',
     'includeSettings',
     'originOf',
+    'setHooks',
     'shoal',
   ])
 })

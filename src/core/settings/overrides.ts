@@ -1,5 +1,6 @@
 import { messageOf } from '../util/errors.ts'
 import { routingOf } from './deployed.ts'
+import { EFFECT_NAMES } from './rule-schema.ts'
 import { parseSettings, type Settings, SettingsError } from './settings.ts'
 
 export type Table = Record<string, unknown>
@@ -39,6 +40,10 @@ export function mergePatch(base: unknown, patch: Table): Table {
 export function checkRunTimeNames(patch: Table): void {
   for (const [path, value] of Object.entries(patch)) {
     if (RUN_TIME_SETTINGS.includes(path.split('.', 1)[0] ?? '')) continue
+    if (path !== 'origin' && EFFECT_NAMES.some((name) => name === path))
+      throw new SettingsError(
+        `setting ${path} belongs in a rule: send ${JSON.stringify({ extraRules: [{ [path]: value }] })}`,
+      )
     throw new SettingsError(
       `setting ${path} = ${JSON.stringify(value)} cannot be set at run time; expected one of ${RUN_TIME_SETTINGS.join(', ')}`,
     )

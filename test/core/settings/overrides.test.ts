@@ -62,3 +62,7 @@ test.each(['origin', 'hosts', 'topology.root', 'admin.prefix', 'purge', 'rulesx'
     expect(check).toThrow(`setting ${name} = 1 cannot be set at run time`)
   },
 )
+
+it("a rule's field at the top is shown its place", () => {
+  expect(() => checkRunTimeNames({ defaultTtl: '10m' })).toThrow('send {"extraRules":[{"defaultTtl":"10m"}]}')
+})
