@@ -1,25 +1,32 @@
 import type { PresetName, RuleInput } from './rule-schema.ts'
 import { CAMPAIGN_PARAMETERS, TRACKING_COOKIES } from './tracking.ts'
 
-/** A cookie that no preset names may be a plug-in's session, so it goes on identifying its visitor. */
-const UNTRACKED: RuleInput = {
+const COMMON: RuleInput = {
   ignoreQuery: CAMPAIGN_PARAMETERS,
   dropCookies: TRACKING_COOKIES,
+  // A cookie that no preset names may be a plug-in's session, so it goes on identifying its visitor.
   unknownCookiesMatter: true,
+  // An application sends `s-maxage` without knowing that a server in front of it asks for a password.
+  bypassHeaders: ['authorization'],
 }
 
 const ASSET_EXTENSIONS = 'css js mjs map avif gif ico jpeg jpg png svg webp eot otf ttf woff woff2'.split(' ')
 
 /** The origin gets no cookie, so it cannot answer with anything personal, and signed-in readers hit. */
 function assets(...path: string[]): RuleInput {
-  return { path, extensions: ASSET_EXTENSIONS, dropCookies: ['*'], defaultTtl: '1h' }
+  return { path, extensions: ASSET_EXTENSIONS, dropCookies: ['*'], defaultTtl: '1h', bypass: false }
+}
+
+/** No leading `*`: `/wiki/User:Ann/skins/vector.css` is a page. */
+function inWikiFolder(...names: string[]): string[] {
+  return ['/', '/w/', '/mediawiki/'].flatMap((folder) => names.map((name) => folder + name))
 }
 
 /** Each is explained, rule by rule, on its page in docs/apps. */
 export const PRESETS: Record<PresetName, RuleInput[]> = {
   wordpress: [
     {
-      ...UNTRACKED,
+      ...COMMON,
       defaultTtl: '10m',
       defaultTtlByStatus: { 301: '10m' },
       bypassCookies: [
@@ -32,19 +39,27 @@ export const PRESETS: Record<PresetName, RuleInput[]> = {
       ],
       // These stay behind after signing out, and only the login and admin pages read them.
       dropCookies: [...TRACKING_COOKIES, 'wordpress_test_cookie', 'wp-settings-*', 'wp_lang'],
-      bypassQuery: ['preview*', 'unapproved', '_wpnonce', 'customize_*', 'add-to-cart', 'wc-api', 'wc-ajax'],
+      bypassQuery: [
+        ...['preview*', 'unapproved', '*nonce', 'customize_*', 'rest_route'],
+        ...['add-to-cart', 'download_file', 'wc-*'],
+      ],
+      // Purge plug-ins name no searches, and no `?replytocom=`.
+      purgeAllQueries: true,
     },
     {
-      path: ['*/wp-admin', '*/wp-admin/*', '*/wp-*.php*', '*/xmlrpc.php*', '*/wp-json/wc*', '*/wc-api/*'],
+      path: [
+        ...['*/wp-admin/*', '*/wp-*.php*', '*/xmlrpc.php*', '*/wp-json/*', '*/wc-api/*'],
+        ...['cart', 'checkout', 'my-account'].flatMap((page) => [`*/${page}`, `*/${page}/*`]),
+      ],
       bypass: true,
     },
-    { path: ['/cart', '/cart/*', '/checkout', '/checkout/*', '/my-account', '/my-account/*'], bypass: true },
-    { ...assets('*/wp-admin/*', '*/wp-includes/*', '*/wp-content/*'), bypass: false },
+    assets('*/wp-admin/*', '*/wp-includes/*', '*/wp-content/*'),
   ],
   nextjs: [
     {
-      ...UNTRACKED,
-      bypassCookies: ['__prerender_bypass*', '__next_preview_data'],
+      ...COMMON,
+      // A static page says `s-maxage` even when middleware shows it only to the holders of some cookie.
+      bypassCookies: ['*'],
       // A link click asks for the page with `?_rsc=`, which must stay in the key.
       purgeAllQueries: true,
       // Browsers would apply the year of `stale-while-revalidate` that is meant for us.
@@ -59,23 +74,27 @@ export const PRESETS: Record<PresetName, RuleInput[]> = {
   ],
   django: [
     {
-      ...UNTRACKED,
+      ...COMMON,
       defaultTtl: '5m',
-      bypassCookies: ['sessionid', 'messages'],
+      bypassCookies: ['*session*', 'messages'],
       keyCookies: ['django_language'],
       // A page that uses the token sets the cookie again, and so is never stored.
-      unkeyedCookies: ['csrftoken'],
+      unkeyedCookies: ['*csrftoken'],
     },
-    { path: '/admin/*', bypass: true },
+    { path: '*/admin/*', bypass: true },
     assets('/static/*'),
   ],
   mediawiki: [
     {
-      ...UNTRACKED,
+      ...COMMON,
       bypassCookies: ['*_session', '*Token', '*LoggedOut', 'UseCDNCache'],
+      // Pages vary on `Cookie`, so these, which only scripts read, would give each reader a copy.
+      dropCookies: [...TRACKING_COOKIES, '*mwuser-sessionId', '*mwclientpreferences', '*hidetoc', 'VEE'],
+      // It stays behind after signing out, to fill in the login form.
+      unkeyedCookies: ['*UserName'],
     },
-    assets('*/resources/*', '*/skins/*', '*/extensions/*', '/images/*', '/w/images/*'),
-    { path: '*/load.php', dropCookies: ['*'] },
+    assets(...inWikiFolder('resources/*', 'skins/*', 'extensions/*', 'images/*')),
+    { path: inWikiFolder('load.php'), dropCookies: ['*'] },
   ],
-  static: [{ ignoreQuery: CAMPAIGN_PARAMETERS, dropCookies: ['*'], defaultTtl: '10m' }],
+  static: [{ ...COMMON, dropCookies: ['*'], defaultTtl: '10m' }],
 }
