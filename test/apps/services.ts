@@ -4,8 +4,10 @@ import { accessSync, constants, readdirSync } from 'node:fs'
 import { connect } from 'node:net'
 import { delimiter, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { succeed } from '../support/command.ts'
 
-const START_MS = 30_000
+const START_MS = 90_000
+const STEP_MS = 400_000
 const POLL_MS = 50
 
 /** The path of the first program whose name matches. Debian keeps servers off a user's PATH. */
@@ -25,6 +27,11 @@ export function programLike(pattern) {
   throw new Error(`no program matches ${pattern}; .ci/run lists the packages to install`)
 }
 
+/** Runs a step of an installation, which is slow on a busy machine. */
+export function complete(command, options) {
+  return succeed(command, { timeout: STEP_MS, ...options })
+}
+
 async function accepts(address) {
   const socket = connect(address)
   const isOpen = await once(socket, 'connect').then(
@@ -36,8 +43,9 @@ async function accepts(address) {
 }
 
 /** Runs a server in the foreground, and gives the function that stops it once `address` takes connections. */
-export async function startService([file, ...args], address) {
-  const child = spawn(file, args, { stdio: ['ignore', 'ignore', 'pipe'] })
+export async function startService([file, ...args], address, { cwd, env } = {}) {
+  const stdio = ['ignore', 'ignore', 'pipe']
+  const child = spawn(file, args, { stdio, cwd, env: { ...process.env, ...env } })
   let output = ''
   child.stderr.on('data', (chunk) => {
     output += chunk

@@ -1,96 +1,80 @@
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
-import { launchBrowser } from '../support/browser.ts'
-import { send } from '../support/client.ts'
-import { PATIENTLY, startDev } from '../support/command.ts'
-import { eventually } from '../support/fleet.ts'
-import { AUTHOR, installWordPress, startWordPress } from './wordpress.ts'
+import { describe, expect, test } from 'vitest'
+import { EDITOR, useApplication } from './application.ts'
+import {
+  BYPASS,
+  expectAssetsToHit,
+  expectCrowdToHit,
+  expectEditEverywhere,
+  expectKeptApart,
+  expectNoLeak,
+  HIT,
+  stored,
+  trailOf,
+} from './checks.ts'
+import { startWordPress } from './wordpress.ts'
 
-/** WordPress's pages name avatars and emoji on other sites. */
-const LOOPBACK_ONLY = '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'
-const SIGNED_IN = /wpadminbar|Howdy|action=logout|_wpnonce|marlin@example\.com/
-const HIT = /; hit/
+const SIGNED_IN = /wpadminbar|Howdy|action=logout|marlin@example\.com|wordpress_logged_in_\w+=Marlin/
+const DRAFT = /Not ready to be read/
 
-let browser
-let wordpress
-let shoal
-let author
-let postUrl
-
-/** A browser with no cookies and an empty cache, whose requests reach one data centre. */
-async function visitorAt(colo) {
-  const context = await browser.newContext({ baseURL: shoal.url, extraHTTPHeaders: { 'shoal-colo': colo } })
-  const page = await context.newPage()
-  const replies = []
-  page.on('response', (reply) => replies.push(reply))
-  return { context, page, replies }
+async function signIn(app, base = '') {
+  const author = await app.visitor('AMS')
+  const { page } = author
+  await page.goto(`${base}/wp-admin/`)
+  // The form moves the focus from a timer, which would send the password to the wrong field.
+  await page.locator('#user_login:focus').fill(EDITOR.name)
+  await page.locator('#user_pass').fill(EDITOR.password)
+  await page.locator('#wp-submit').click()
+  await page.waitForURL(`${base}/wp-admin/`)
+  return author
 }
 
-const trailOf = (reply) => reply.headers()['cache-status']
-const assetsOf = ({ replies }) => replies.filter((reply) => /\.(css|js|woff2|ttf)(\?|$)/.test(reply.url()))
+// The tests of each block are one story, and run in order.
+describe('WordPress', () => {
+  const app = useApplication({ preset: 'wordpress' }, startWordPress)
+  let author
 
-/** An anonymous request. WordPress varies by coding, so with another than Chromium's it could never get her copy. */
-async function get(path, colo) {
-  const sent = { 'shoal-colo': colo, 'accept-encoding': 'gzip, deflate, br, zstd' }
-  const reply = await fetch(new URL(path, shoal.url), { headers: sent, redirect: 'manual' })
-  const headers = Object.fromEntries(reply.headers)
-  const cookies = reply.headers.getSetCookie()
-  return {
-    status: reply.status,
-    headers,
-    cookies,
-    cacheStatus: headers['cache-status'],
-    text: await reply.text(),
-  }
-}
+  test('six visitors with analytics cost one fetch for each page', () =>
+    expectCrowdToHit(app, {
+      '/': 'The reef',
+      '/hello-world/': 'Leave a Reply',
+      '/wp-tips/': 'Keep your fins dry.',
+      '/about/': 'We live on a reef.',
+      '/category/uncategorized/': 'WP tips',
+    }))
 
-async function administer(method, route, body) {
-  const headers = { authorization: `Bearer ${shoal.adminToken}` }
-  const reply = await send(`${shoal.url}/_shoal/${route}`, { method, headers, body: JSON.stringify(body) })
-  expect(reply.status, reply.text).toBe(200)
-}
-
-beforeAll(async () => {
-  wordpress = await startWordPress()
-  shoal = await startDev(['--origin', wordpress.url, '--route', ...PATIENTLY])
-  await installWordPress(shoal.url, 'The reef')
-  browser = await launchBrowser([LOOPBACK_ONLY])
-  author = await visitorAt('AMS')
-})
-
-afterAll(async () => {
-  await browser?.close()
-  await shoal?.stop()
-  await wordpress?.stop()
-})
-
-// These tests are one story, and run in order.
-describe('WordPress on a route, with no settings', () => {
-  test('a visitor reads the front page and a post, and the next gets the assets from the cache', async () => {
-    const [first, next] = [await visitorAt('AMS'), await visitorAt('AMS')]
-    for (const { page } of [first, next]) {
-      await page.goto('/')
-      expect(await page.title()).toBe('The reef')
-      await page.getByRole('link', { name: 'Hello world!' }).click()
-      await page.getByText('Leave a Reply').waitFor()
-      await page.waitForLoadState()
-      expect(await page.content()).not.toContain(wordpress.url)
-    }
-    expect(assetsOf(next).length).toBeGreaterThan(2)
-    for (const asset of assetsOf(next)) expect(trailOf(asset), asset.url()).toMatch(HIT)
+  test('feeds, searches and canonical redirects are stored', async () => {
+    expect(await stored(app, '/feed/')).toContain('<title>WP tips</title>')
+    expect(await stored(app, '/?s=fins')).toContain('WP tips')
+    expect(await stored(app, '/?s=welcome')).not.toContain('WP tips')
+    await stored(app, '/about?utm_source=first')
+    const { headers } = await app.get('/about?utm_source=second')
+    expect(headers.location).toBe(`${app.url}/about/?utm_source=second`)
   })
 
-  test('the author logs in, and gets her own front page', async () => {
-    const { page } = author
-    await page.goto('/wp-admin/')
-    // The form moves the focus from a timer, which would send the password to the wrong field.
-    await page.locator('#user_login:focus').fill(AUTHOR.login)
-    await page.locator('#user_pass').fill(AUTHOR.password)
-    await page.locator('#wp-submit').click()
-    await page.waitForURL('/wp-admin/')
-    expect(await (await page.goto('/')).text()).toContain('Howdy')
+  test.each([
+    '/wp-login.php',
+    '/wp-signup.php',
+    '/wp-activate.php',
+    '/wp-json/wp/v2/posts',
+    '/?rest_route=/',
+  ])('%s goes past the cache', async (path) => {
+    const { status, cacheStatus } = await app.get(path)
+    expect(status).toBeLessThan(400)
+    expect(cacheStatus).toMatch(BYPASS)
   })
 
-  test('she publishes in the block editor, and a visitor in another data centre reads the post', async () => {
+  test('the author signs in, and gets her own pages', async () => {
+    author = await signIn(app)
+    for (const path of ['/', '/author/marlin/', '/?s=reef'])
+      await expectKeptApart(app, author, path, SIGNED_IN)
+    expect(await author.read('/?p=14&preview=true')).toMatch(DRAFT)
+    expect(await author.read('/?p=14')).toMatch(DRAFT)
+    expect(await author.read('/wp-admin/profile.php')).toContain(EDITOR.email)
+  })
+
+  test('her assets are hits', () => expectAssetsToHit(app, author, '/wp-tips/', SIGNED_IN))
+
+  test('what she publishes in the block editor is seen everywhere', async () => {
     const { page } = author
     await page.goto('/wp-admin/post-new.php')
     await page
@@ -102,62 +86,99 @@ describe('WordPress on a route, with no settings', () => {
     await page.keyboard.type('The water is warm.')
     await page.getByRole('button', { name: 'Publish', exact: true }).click()
     const panel = page.getByRole('region', { name: 'Editor publish' })
-    await panel.getByRole('button', { name: 'Publish', exact: true }).click()
-    postUrl = await panel.getByRole('link', { name: 'View Post' }).getAttribute('href')
-    expect(new URL(postUrl).origin).toBe(shoal.url)
-
-    const reply = await (await visitorAt('SYD')).page.goto(postUrl)
-    expect(trailOf(reply)).toContain('shoal-edge-SYD')
-    expect(await reply.text()).toContain('The water is warm.')
-    expect(await reply.text()).not.toMatch(SIGNED_IN)
-    expect((await get('/', 'SYD')).text).toContain('High tide')
+    await expectEditEverywhere(app, ['/', '/feed/'], 'High tide', async () => {
+      await panel.getByRole('button', { name: 'Publish', exact: true }).click()
+      await panel.getByRole('link', { name: 'View Post' }).waitFor()
+    })
   })
-})
 
-// WordPress gives its pages no lifetime, so only now are any stored, and could one leak.
-describe('with a default lifetime', () => {
-  test('pages become hits', async () => {
-    await administer('PATCH', 'settings', { extraRules: [{ defaultTtl: '1h' }] })
-    for (const colo of ['AMS', 'SYD'])
-      await eventually(async () => (await get('/?s=reef', colo)).cacheStatus, 250).toMatch(HIT)
+  test('and so is her edit', async () => {
+    const { page } = author
+    await page.goto('/high-tide/')
+    await page.getByRole('link', { name: 'Edit Post' }).click()
+    await page.getByRole('textbox', { name: 'Add title' }).fill('Low tide')
+    const paths = ['/high-tide/', '/', '/category/uncategorized/', '/?s=water']
+    await expectEditEverywhere(app, paths, 'Low tide', async () => {
+      await page.getByRole('button', { name: 'Update', exact: true }).click()
+      await page.getByText('Post updated.').first().waitFor({ state: 'attached' })
+    })
   })
 
   test('nothing that she was sent reaches an anonymous visitor', async () => {
-    const { page, replies } = author
-    // She asks first, so that hers would be the copies if any were stored.
-    for (const path of ['/', postUrl, '/?s=tide', '/wp-admin/profile.php'])
-      expect(await (await page.goto(path)).text()).toMatch(SIGNED_IN)
-    // WordPress makes a draft privacy policy as it is installed.
-    expect((await page.goto('/?page_id=3')).status()).toBe(200)
-    const assets = assetsOf(author)
-    const hers = replies.filter((reply) => reply.request().method() === 'GET' && !assets.includes(reply))
-    const urls = new Set(hers.map((reply) => reply.url()).filter((url) => url.startsWith(shoal.url)))
-    expect([...urls].filter((url) => /wp-json|rest_route/.test(url))).not.toEqual([])
-    for (const colo of ['AMS', 'SYD']) {
-      for (const url of urls) {
-        const [reply, direct] = await Promise.all([
-          get(url, colo),
-          send(url.replace(shoal.url, wordpress.url), { headers: { host: new URL(shoal.url).host } }),
-        ])
-        expect(reply.status, url).toBe(direct.status)
-        expect(reply.cookies.join(), url).not.toContain(AUTHOR.login)
-        // Scripts and styles name the toolbar for everyone.
-        if (/html|json/.test(reply.headers['content-type'])) expect(reply.text, url).not.toMatch(SIGNED_IN)
-      }
-      expect((await get('/?page_id=3', colo)).status).toBe(404)
-    }
+    expect(author.replies.some((reply) => reply.url().includes('/wp-json/'))).toBe(true)
+    await expectNoLeak(app, author, new RegExp(`${SIGNED_IN.source}|${DRAFT.source}`))
   })
 
-  test('a stored page is a hit for visitors but never for her, and a purge brings her edit', async () => {
-    const { page } = author
-    expect((await get(postUrl, 'SYD')).cacheStatus).toMatch(HIT)
-    expect(await (await page.goto(postUrl)).text()).toContain('Howdy')
-    await page.getByRole('link', { name: 'Edit Post' }).click()
-    await page.getByRole('textbox', { name: 'Add title' }).fill('Low tide')
-    await page.getByRole('button', { name: 'Update', exact: true }).click()
-    await page.getByText('Post updated.').first().waitFor({ state: 'attached' })
-    expect((await get(postUrl, 'SYD')).text).toContain('High tide')
-    await administer('POST', 'purge', { urls: [postUrl] })
-    await eventually(async () => (await get(postUrl, 'SYD')).text, 250).toContain('Low tide')
+  test('once she signs out, the cookies that stay behind do not stop hits', async () => {
+    const { page, context } = author
+    await page.goto('/about/')
+    await page.goto(await page.locator('#wp-admin-bar-logout a').getAttribute('href'))
+    expect((await context.cookies()).map(({ name }) => name)).toContain('wordpress_test_cookie')
+    await stored(app, '/about/')
+    const reply = await page.goto('/about/')
+    expect(trailOf(reply)).toMatch(HIT)
+    expect(await reply.text()).not.toMatch(SIGNED_IN)
   })
+
+  test('a locked post opens only for the visitor who gave its password', async () => {
+    const reader = await app.visitor('AMS')
+    await reader.page.goto('/locked/')
+    await reader.page.getByLabel('Password:').fill('oyster')
+    await reader.page.getByRole('button', { name: 'Enter' }).click()
+    await reader.page.getByText('The pearl is under the rock.').waitFor()
+    for (const path of ['/locked/', '/category/uncategorized/'])
+      await expectKeptApart(app, reader, path, /pearl/)
+    await expectNoLeak(app, reader, /pearl/)
+  })
+
+  test.each([
+    { name: 'Dory', isRemembered: true, path: '/wp-tips/' },
+    { name: 'Bruce', isRemembered: false, path: '/hello-world/' },
+  ])('only $name sees the details and the held comment of $name', async ({ name, isRemembered, path }) => {
+    const commenter = await app.visitor('AMS')
+    const { page } = commenter
+    // WordPress takes two comments in quick succession from one address for a flood.
+    await app.evaluate(`$wpdb->query("UPDATE wp_comments SET comment_date_gmt = '2020-01-01'");`)
+    await page.goto(path)
+    await page.locator('#comment').fill(`A thought from ${name}`)
+    await page.locator('#author').fill(name)
+    await page.locator('#email').fill(`${name}@example.com`)
+    await page.locator('#wp-comment-cookies-consent').setChecked(isRemembered)
+    await page.getByRole('button', { name: 'Post Comment' }).click()
+    await page.getByText(`A thought from ${name}`).waitFor()
+    if (isRemembered) await expectKeptApart(app, commenter, path, new RegExp(`${name}@example`))
+    // The link to a held comment is a secret of its own, so it works for whoever has it, but is not stored.
+    else expect((await app.get(page.url())).cacheStatus).toMatch(BYPASS)
+    for (const colo of ['AMS', 'SYD']) expect(await stored(app, path, colo)).not.toContain(name)
+  })
+
+  test("a plug-in's own session cookie keeps its pages apart", async () => {
+    const member = await app.visitor('AMS', [{ name: 'club', value: 'Gill' }])
+    for (const path of ['/about/', '/?s=club']) await expectKeptApart(app, member, path, /Club member Gill/)
+  })
+
+  test('a change of theme purges everything', () =>
+    expectEditEverywhere(app, ['/about/', '/wp-tips/'], 'The lagoon', () =>
+      app.evaluate(`update_option('blogname', 'The lagoon'); switch_theme(get_stylesheet());`),
+    ))
+})
+
+describe('WordPress in a subfolder, with plain permalinks', () => {
+  const app = useApplication({ preset: 'wordpress' }, (place) =>
+    startWordPress(place, { base: '/blog', permalinks: '' }),
+  )
+
+  test('each post has its own copy, and the author gets none of them', async () => {
+    expect(await stored(app, '/blog/?p=11')).toContain('Keep your fins dry.')
+    expect(await stored(app, '/blog/?page_id=13')).toContain('We live on a reef.')
+    const author = await signIn(app, '/blog')
+    for (const path of ['/blog/', '/blog/?p=11']) await expectKeptApart(app, author, path, SIGNED_IN)
+    await expectAssetsToHit(app, author, '/blog/?p=11', SIGNED_IN)
+    await expectNoLeak(app, author, SIGNED_IN)
+  })
+
+  test('an edit is seen everywhere', () =>
+    expectEditEverywhere(app, ['/blog/', '/blog/?p=11', '/blog/?feed=rss2'], 'Better tips', () =>
+      app.evaluate(`wp_update_post(['ID' => 11, 'post_title' => 'Better tips']);`),
+    ))
 })

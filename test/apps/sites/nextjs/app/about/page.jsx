@@ -1,0 +1,3 @@
+export default function Page() {
+  return 'We live on a reef.'
+}

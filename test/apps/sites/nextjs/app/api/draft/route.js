@@ -1,0 +1,8 @@
+import { draftMode } from 'next/headers'
+import { redirect } from 'next/navigation'
+
+export async function GET() {
+  const mode = await draftMode()
+  mode.enable()
+  redirect('/news')
+}

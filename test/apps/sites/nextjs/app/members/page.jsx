@@ -1,0 +1,3 @@
+export default function Page() {
+  return 'The pearl is under the rock.'
+}
