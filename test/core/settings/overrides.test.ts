@@ -63,6 +63,6 @@ test.each(['origin', 'hosts', 'topology.root', 'admin.prefix', 'purge', 'rulesx'
   },
 )
 
-it("a rule's field at the top is shown its place", () => {
+test("a rule's field at the top is shown its place", () => {
   expect(() => checkRunTimeNames({ defaultTtl: '10m' })).toThrow('send {"extraRules":[{"defaultTtl":"10m"}]}')
 })
