@@ -6,24 +6,28 @@ interface Env {
   BUCKET: R2Bucket
 }
 
+const LONGEST_KEY = 1024
+
 function keyOf(url: string): string | undefined {
   try {
-    return decodeURIComponent(new URL(url).pathname.slice(1)).replace(/(?<=^|\/)$/, 'index.html')
+    const key = decodeURIComponent(new URL(url).pathname.slice(1)).replace(/(?<=^|\/)$/, 'index.html')
+    return new TextEncoder().encode(key).length > LONGEST_KEY ? undefined : key
   } catch {
     return undefined
   }
 }
 
-/** The bucket knows nothing of If-Range, and throws for a range that it cannot give. The whole serves for both. */
+/** The bucket knows nothing of If-Range, and throws for a range or a condition that it cannot read. The whole then serves. */
 async function read(
   bucket: R2Bucket,
   key: string,
   { method, headers }: Request,
 ): Promise<R2Object | R2ObjectBody | null> {
   if (method === 'HEAD') return bucket.head(key)
-  const whole = (): ReturnType<typeof read> => bucket.get(key, { onlyIf: headers })
-  if (!headers.has('range')) return whole()
-  const part = await bucket.get(key, { onlyIf: headers, range: headers }).catch(whole)
+  const whole = (): ReturnType<typeof read> => bucket.get(key)
+  const part = await bucket
+    .get(key, { onlyIf: headers, ...(headers.has('range') && { range: headers }) })
+    .catch(whole)
   const version = headers.get('if-range')
   if (!part || !('body' in part) || version === null || version === part.httpEtag) return part
   await part.body.cancel()
@@ -49,7 +53,8 @@ setHooks<Env>({
       const isPrecondition = request.headers.has('if-match') || request.headers.has('if-unmodified-since')
       return new Response(null, { status: isPrecondition ? 412 : 304, headers })
     }
-    const { offset = 0, length = size - offset } = (range ?? {}) as { offset?: number; length?: number }
+    const span: { offset?: number; length?: number; suffix?: number } = range ?? {}
+    const { suffix = size, offset = Math.max(0, size - suffix), length = size - offset } = span
     headers.set('content-length', String(length))
     if (length < size) headers.set('content-range', `bytes ${offset}-${offset + length - 1}/${size}`)
     return new Response('body' in object ? object.body : null, { status: length < size ? 206 : 200, headers })

@@ -36,9 +36,9 @@ setHooks<Env>({
   },
 
   onOriginResponse(response) {
-    // S3's errors name the bucket, and may quote the key's id.
-    if (response.status >= 400 && response.status !== 416)
-      return new Response(null, { status: response.status })
+    // S3's errors and redirects name the bucket, and may quote the key's id.
+    if (response.status >= 300 && response.status !== 304 && response.status !== 416)
+      return new Response(null, { status: response.status < 400 ? 502 : response.status })
     for (const name of [...response.headers.keys()])
       if (name.startsWith('x-amz-')) response.headers.delete(name)
     return response

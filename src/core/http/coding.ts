@@ -66,12 +66,17 @@ function mustStayCoded(headers: HeaderList): boolean {
   )
 }
 
-/** The decoders, in order, that a client needs. None if it reads the body as it is, or we cannot or may not. */
-export function decodersFor(headers: HeaderList, acceptEncoding: string | null): Decoder[] {
+/** The decoders, in order, that give the plain body. None if we lack one. */
+export function decodersOf(headers: HeaderList): Decoder[] {
   const codings = codingsOf(headers)
-  if (codings.every((coding) => accepts(acceptEncoding, coding)) || mustStayCoded(headers)) return []
   const decoders = codings.flatMap((coding) => DECODERS.get(coding) ?? [])
   return decoders.length === codings.length ? decoders.reverse() : []
+}
+
+/** The decoders, in order, that a client needs. None if it reads the body as it is, or we cannot or may not. */
+export function decodersFor(headers: HeaderList, acceptEncoding: string | null): Decoder[] {
+  const isReadable = codingsOf(headers).every((coding) => accepts(acceptEncoding, coding))
+  return isReadable || mustStayCoded(headers) ? [] : decodersOf(headers)
 }
 
 /** Decoded bytes are another representation, so the tag turns weak and digests go. */

@@ -9,6 +9,8 @@ export interface Head {
   size?: number
   /** Set when the body is one slice of a larger object. The status is then 200, as for the whole. */
   slice?: { start: number; total: number }
+  /** Set if the reply is that of the rules' `fallbackOrigin`: how the origin had failed. */
+  fromFallbackOrigin?: 'error' | 'unreachable'
 }
 
 /** How long a copy may be used. All are milliseconds; the three windows start at expiry. */
@@ -45,7 +47,6 @@ export interface Copy extends Head, Freshness {
   /** The origin allowed it for requests with Authorization. */
   forAuthorized: boolean
   tags: string[]
-  fromFallbackOrigin?: boolean
   /** No purge up to this position in the log concerns it. */
   seq: number
 }

@@ -75,6 +75,13 @@ export function negotiates({ acceptTypes, languages, deviceClass }: NegotiationP
   return acceptTypes !== undefined || languages !== undefined || deviceClass === true
 }
 
+/** The client's headers that choose among the variants. */
+export function negotiatedNames({ acceptTypes, languages, deviceClass }: NegotiationPolicy): string[] {
+  return [acceptTypes && 'accept', languages && 'accept-language', deviceClass && 'user-agent'].flatMap(
+    (name) => name || [],
+  )
+}
+
 /** The headers that stand for the client's own. */
 export function negotiated(request: HeaderReader, policy: NegotiationPolicy): HeaderList {
   const headers: HeaderList = []

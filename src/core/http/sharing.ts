@@ -109,6 +109,13 @@ export function dependsOnChange(
   return isSet('authorization') && identityOf(before, policy) !== 'anonymous' && !allowsAuthorization(head)
 }
 
+/** The same for a fetch that cannot be seen: the reply varies on a header that an identified request did not have. */
+export function mayDependOnUnseenChange(head: Head, before: HeaderList, policy: SharingPolicy): boolean {
+  const isAbsent = (name: string): boolean => name !== 'origin' && headerOf(before, name) === undefined
+  const vary = splitList(headerOf(head.headers, 'vary')?.toLowerCase())
+  return vary.some(isAbsent) && identityOf(before, policy) !== 'anonymous'
+}
+
 /** The rule holds both ways: for storing the reply to a request, and for giving a request a stored one. */
 export function mayShare(copy: Copy, request: Requester): boolean {
   const audience = copy.audience ?? audienceOf(copy, copy, false)

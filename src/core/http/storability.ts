@@ -50,7 +50,6 @@ export interface OriginFetch extends Timing {
   renews?: Copy
   /** The origin was sent parameters or cookies that the key leaves out. */
   hasUnkeyed?: boolean
-  fromFallbackOrigin?: boolean
 }
 
 const MAX_HEADER_CHARACTERS = 48 * 1024
@@ -93,7 +92,7 @@ function shortLived(freshness: Freshness, now: number): Freshness {
 /** `judged` is the reply with the lifetime of any other cache's header put in our own terms. */
 function copyOf(head: Head, judged: Head, vary: string[], fetch: OriginFetch, policy: StoragePolicy): Copy {
   const given = freshnessOf(judged, fetch, policy)
-  const freshness = fetch.fromFallbackOrigin ? shortLived(given, fetch.receivedAt) : given
+  const freshness = head.fromFallbackOrigin ? shortLived(given, fetch.receivedAt) : given
   const headers = without(head.headers, 'age', 'set-cookie', 'cache-status', 'cf-cache-status', 'cf-ray')
   if (headerOf(headers, 'date') === undefined)
     headers.push(['date', new Date(fetch.receivedAt).toUTCString()])
@@ -114,7 +113,7 @@ function copyOf(head: Head, judged: Head, vary: string[], fetch: OriginFetch, po
     audience,
     forAuthorized: audience === 'everyone' && allowsAuthorization(judged),
     tags: tagsOf(head.headers, policy.tagHeaders),
-    fromFallbackOrigin: fetch.fromFallbackOrigin,
+    fromFallbackOrigin: head.fromFallbackOrigin,
     seq: fetch.seq,
   }
 }

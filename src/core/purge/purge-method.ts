@@ -18,7 +18,7 @@ const TAG_PATTERNS = [
 ]
 /** Headers by which other caches are told what to purge. Ignoring one would purge `/` in its place. */
 const SELECTS =
-  /^(?!cf-)(.+-)?(ban|tags?|regexp?|pattern|[xy]key|surrogate-keys?|invalidate)(-|$)|^x-(url|content-type|pool|key|purge-urls?|litespeed-purge)$/
+  /^(?!cf-)(.+-)?(ban|regexp?|pattern|[xy]key|surrogate-keys?|invalidate)(-|$)|(^|^x-|(cache|purge|magento|litespeed|varnish)-)tags?(-|$)|^x-(url|content-type|pool|key|purge-urls?|litespeed-purge)$/
 const METHODS = ['default', 'exact', 'regex', 'tags']
 
 const MAGENTO_TERM = /\(\(\^\|,\)([^()|]+)\(,\|\$\)\)/g
@@ -37,7 +37,8 @@ function wordsOf(text: string): string[] {
 }
 
 function tagsIn(name: string, value: string): string[] {
-  if (TAG_LISTS.includes(name)) return wordsOf(value)
+  if (TAG_LISTS.includes(name))
+    return /(^|[\s,.])\*/.test(value) ? refuse(name, value, 'plain tags, with no wildcard') : wordsOf(value)
   const terms = (FOS_TERMS.exec(value)?.[1] ?? value.replace(MAGENTO_TERM, '$1')).split('|')
   if (terms.some((term) => OPERATOR.test(term.replace(/\\\W/g, ''))))
     refuse(name, value, 'plain tags, as in a|b, ((^|,)a(,|$))|((^|,)b(,|$)) or (^|,)(a|b)(,|$), or .*')
@@ -48,11 +49,16 @@ function tagsIn(name: string, value: string): string[] {
 function prefixIn(target: string, isRegex: boolean): string | undefined {
   const pattern = target.replace(/\?vhp-regex$/, '.*')
   // nginx's purge module takes a final `*`, and all before it as it is.
-  if (!isRegex && !pattern.includes('.*')) return pattern.endsWith('*') ? pattern.slice(0, -1) : undefined
+  if (!isRegex && !pattern.includes('.*')) {
+    if (/^[^?]*\*.|\/\.\+$/.test(pattern))
+      refuse('the pattern', target, 'a * at the end alone, or X-Purge-Method: exact for a URL that holds one')
+    return pattern.endsWith('*') ? pattern.slice(0, -1) : undefined
+  }
   const start = pattern.replace(/(\(\.\*\)|\.?\*)\$?$/, '')
   if (start === pattern || OPERATOR.test(start) || OPERATOR_IN_URL.test(start))
     refuse('the pattern', target, 'a plain path and then .*, as in /blog/.*')
-  return start
+  // A URL parser leaves the escapes `\-` and `\/` as `/-` and `//`. A shorter prefix covers both readings.
+  return start.replace(/\/[-/].*/, '') || '/'
 }
 
 /** Throws an `UnreadablePurge` unless all that the request names can be purged. */

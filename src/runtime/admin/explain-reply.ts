@@ -51,6 +51,6 @@ export async function seenOf(
       name === 'set-cookie' ? hidden(value).split(/[=;]/, 1) : [],
     ),
     marks: await marksIn(called),
-    fromFallbackOrigin: called.isFallback,
+    fromFallbackOrigin: called.head.fromFallbackOrigin && true,
   }
 }

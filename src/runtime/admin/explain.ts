@@ -129,7 +129,6 @@ async function fetchAndJudge(
       bodyId: '',
       requester: requesterOf(asked),
       hasUnkeyed: asked.unkeyed !== undefined,
-      fromFallbackOrigin: called.isFallback,
     }
     const verdict = judge(head, asked, fetch, { ...policy, sliceSize: settings.http.sliceSize })
     // The edge would ask again with the query as the client wrote it.

@@ -17,6 +17,12 @@ const RULED_TAG_HEADERS = ['x-magento-tags', 'x-cache-tags']
 function checkReach({ urls, prefixes, tags }: Asked, { url, headers }: Request, settings: Settings): void {
   if (urls.length + prefixes.length > 0 && routeFor(settings, url) === 'unknown-host')
     throw new Problem(400, `no origin serves ${new URL(url).host}; send the site's own name as Host`)
+  const ruled = ['x-cache-tags', 'cache-tags', 'purge-cache-tags'].find((name) => headers.has(name))
+  if (ruled && tags.length > 0 && !settings.rules.some((rule) => rule.tagHeaders?.length))
+    throw new Problem(
+      400,
+      `only tags from Surrogate-Key and xkey were purged; add ${ruled} to a rule's tagHeaders`,
+    )
   for (const name of RULED_TAG_HEADERS) {
     if (tags.length === 0 || !headers.has(`${name}-pattern`)) continue
     if (!settings.rules.some((rule) => rule.tagHeaders?.includes(name)))

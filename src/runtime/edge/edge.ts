@@ -5,7 +5,7 @@ import { hasLooped, isRead } from '../../core/http/forwarding.ts'
 import { idOf, keyOf } from '../../core/http/key.ts'
 import { requestDirectivesOf } from '../../core/http/reuse.ts'
 import { EDGE_LOG } from '../../core/purge/log.ts'
-import type { NoRoute, Route } from '../../core/settings/rules.ts'
+import { bypassOf, type NoRoute, type Route } from '../../core/settings/rules.ts'
 import { messageOf } from '../../core/util/errors.ts'
 import type { Env } from '../rpc/env.ts'
 import { Links } from '../rpc/links.ts'
@@ -76,7 +76,12 @@ export class Edge {
   #negotiate(request: Request, url: string, context: Context): Response | Promise<Response> {
     const route = this.#routes.locate(url)
     const types = typeof route === 'string' ? undefined : route.policy.acceptTypes
-    if (!types) return this.#serve(request, url, route, context)
+    const isCached =
+      typeof route !== 'string' &&
+      types &&
+      !this.parts.view.settings.bypass &&
+      !bypassOf(route, request.headers)
+    if (!isCached) return this.#serve(request, url, route, context)
     return inSharedFormat(request, types, (each) => this.#serve(each, url, this.#routes.locate(url), context))
   }
 

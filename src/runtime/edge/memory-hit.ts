@@ -1,5 +1,5 @@
 import { decodersFor, varyingOnCoding } from '../../core/http/coding.ts'
-import { ageOf, hasBody } from '../../core/http/copy.ts'
+import { ageOf, type Head, hasBody } from '../../core/http/copy.ts'
 import { headerOf } from '../../core/http/headers.ts'
 import { type RequestDirectives, ttlOf, useOf } from '../../core/http/reuse.ts'
 import type { Policy } from '../../core/settings/policy.ts'
@@ -23,7 +23,7 @@ export interface Wanted {
 /** Whether the client gets the stored bytes, all of them and as they are. */
 function isPlain(request: Request, { copy }: Remembered): boolean {
   const { headers } = request
-  if (request.method !== 'GET' || !hasBody(copy.status)) return false
+  if (request.method !== 'GET' || !hasBody(copy.status) || copy.fromFallbackOrigin) return false
   if (headers.has('range') || headers.has('if-none-match') || headers.has('if-modified-since')) return false
   const isCoded = headerOf(copy.headers, 'content-encoding') !== undefined
   return !isCoded || decodersFor(copy.headers, acceptEncodingOf(request)).length === 0
@@ -39,7 +39,8 @@ function plainInit(
   const { copy, rendered } = entry
   const seconds = Math.floor(ttl / 1000)
   if (rendered?.age === age && rendered.ttl === seconds && rendered.policy === policy) return rendered.init
-  const headers = headersToSend(parts, [...varyingOnCoding(copy.headers), ['age', String(age)]], copy, policy)
+  const head: Head = { ...copy, headers: [...varyingOnCoding(copy.headers), ['age', String(age)]] }
+  const headers = headersToSend(parts, head, copy, policy)
   if (headers instanceof Response) return undefined
   const init = initOf({ ...copy, headers }, [{ cache: parts.name, ttl, detail: 'memory' }])
   entry.rendered = { age, ttl: seconds, policy, init }

@@ -19,11 +19,13 @@ export function isWebSocket({ headers }: Pick<Request, 'headers'>): boolean {
 }
 
 /** A request that the cache looked at first. The origin must see it as it would have on a miss. */
-const AFTER_LOOKUP = ['not-cacheable', 'internal-error']
+export function isAfterLookup(hop: Hop | undefined): boolean {
+  return hop?.detail === 'not-cacheable' || hop?.detail === 'internal-error'
+}
 
-function headersFor(request: Request, { origin, policy }: Route, { detail = '' }: Hop): HeaderList {
+function headersFor(request: Request, { origin, policy }: Route, hop: Hop): HeaderList {
   let headers = without(forwardedHeaders([...request.headers], request.url, origin), 'expect')
-  if (AFTER_LOOKUP.includes(detail))
+  if (isAfterLookup(hop))
     headers = withMoreCookies(ruledHeaders(headers, policy), unkeyedCookies(headers, policy))
   else if (policy.deviceClass) headers = withHeader(headers, DEVICE_HEADER, deviceClassOf(request.headers))
   headers = withHeader(headers, 'accept-encoding', codingFor(acceptEncodingOf(request)))

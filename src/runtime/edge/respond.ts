@@ -75,7 +75,10 @@ function fitRange(request: Request, entity: Entity, now: number): Fitted {
   if (span) {
     const headers = withHeader(head.headers, 'content-range', contentRange)
     const size = span.end - span.start
-    return { head: { status: 206, statusText: 'Partial Content', headers, size }, body: entity.open(span) }
+    return {
+      head: { ...head, status: 206, statusText: 'Partial Content', headers, size },
+      body: entity.open(span),
+    }
   }
   entity.discard()
   const headers: HeaderList = [['content-range', contentRange]]

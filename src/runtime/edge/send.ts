@@ -1,6 +1,6 @@
 import { discard, metered } from '../../core/body/body.ts'
-import { clientHeaders } from '../../core/http/client-headers.ts'
-import type { Copy } from '../../core/http/copy.ts'
+import { clientHeaders, sparingDroppedCookies } from '../../core/http/client-headers.ts'
+import type { Copy, Head } from '../../core/http/copy.ts'
 import { isRead } from '../../core/http/forwarding.ts'
 import { MissingSecretError } from '../../core/http/header-rules.ts'
 import type { HeaderList } from '../../core/http/headers.ts'
@@ -10,6 +10,7 @@ import { missReasonOf } from '../../core/stats/misses.ts'
 import { ownError } from '../tier/hooks.ts'
 import type { Answer } from './answer.ts'
 import type { Parts } from './parts.ts'
+import { isAfterLookup } from './pass-through.ts'
 import { toResponse } from './respond.ts'
 
 const NOT_HITS = new Set<Source>(['origin', 'collapsed', 'bypass', 'error'])
@@ -25,12 +26,12 @@ interface Circumstances {
 /** A reply's headers after the rules, or the error to send if a secret for them is missing. */
 export function headersToSend(
   { env }: Parts,
-  headers: HeaderList,
+  head: Head,
   copy: Copy | undefined,
   policy: Policy | undefined,
 ): HeaderList | Response {
   try {
-    return policy ? clientHeaders(headers, copy, policy, env, Date.now()) : headers
+    return policy ? clientHeaders(head, copy, policy, env, Date.now()) : head.headers
   } catch (error) {
     if (error instanceof MissingSecretError) return ownError('A secret is missing.', error)
     throw error
@@ -47,14 +48,18 @@ export function send(
   const { reporter } = parts
   const { head, source, trail, more = [] } = answer
   let { body } = answer
-  const headers = headersToSend(parts, [...head.headers, ...more], answer.copy, policy)
+  const own = trail.at(-1)
+  let given = [...head.headers, ...more]
+  if (policy && (source !== 'bypass' || isAfterLookup(own)))
+    given = sparingDroppedCookies(given, request.headers.get('cookie'), policy.cookies)
+  const headers = headersToSend(parts, { ...head, headers: given }, answer.copy, policy)
   if (headers instanceof Response) {
     discard(body)
     return headers
   }
+  if (own && (answer.copy ?? head).fromFallbackOrigin) own.detail = 'fallback-origin'
   if (NOT_HITS.has(source) && isRead(request.method))
     reporter.missed(request.url, missReasonOf(trail, answer.copy))
-  const own = trail.at(-1)
   if (!purgesChecked && own && (source !== 'bypass' || own.detail === 'purges-unchecked')) {
     // A negative ttl still shows that a stored copy is stale.
     if (own.ttl !== undefined || !own.detail) own.detail = 'purges-unchecked'

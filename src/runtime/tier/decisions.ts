@@ -6,7 +6,7 @@ import { mayDifferForOthers } from '../../core/http/status.ts'
 import type { Failure } from './backoff.ts'
 import { type FetchOutcome, type LockOutcome, TURN_MS } from './cache-lock.ts'
 import { type Lesson, likenessOf, type Prediction } from './predictor.ts'
-import { type CacheRequest, type Reply, requesterOf } from './request.ts'
+import { type CacheRequest, headIn, type Reply, requesterOf } from './request.ts'
 
 // The read path's decisions. Each is a function of its arguments alone.
 
@@ -151,7 +151,7 @@ export function failureIn(reply: Reply, now: number): Failure | undefined {
       ? { error: pause.error, status: pause.status, retryAfterMs: pause.ms }
       : { error: 'unreachable' }
   }
-  const head = reply.kind === 'copy' ? reply.copy : reply.kind === 'private' ? reply.head : undefined
+  const head = headIn(reply)
   const retryAfterMs = head && retryAfterOf(head, now)
   const error = head && originErrorOf(head.status, retryAfterMs !== undefined)
   return error && { error, status: head.status, retryAfterMs }

@@ -9,7 +9,7 @@ import { covers, failureIn, lessonOf, outcomeOf, type Way } from './decisions.ts
 import { startFill } from './fill.ts'
 import type { Fetched } from './ports.ts'
 import type { Predictor } from './predictor.ts'
-import { type CacheRequest, type CopyReply, discardReply, type Reply } from './request.ts'
+import { type CacheRequest, type CopyReply, discardReply, headIn, type Reply } from './request.ts'
 import { storeInSlices } from './slicer.ts'
 import type { Transaction } from './transaction.ts'
 
@@ -80,11 +80,15 @@ function store(
   const before = transaction.copy
   const isUnchanged = before?.bodyId === copy.bodyId
   const body = reply.body ?? (isUnchanged ? transaction.take()?.body : undefined)
-  const isWanted = mayKeep && isWorthWriting(copy, before) && transaction.purgeStateOf(copy).kind !== 'purged'
+  // A fallback origin's reply takes no copy's place. Nor is it kept for an error, which one odd client can earn.
+  const isPassing =
+    copy.fromFallbackOrigin && (copy.fromFallbackOrigin === 'error' || (before ?? request.held) !== undefined)
+  const isWanted =
+    mayKeep && !isPassing && isWorthWriting(copy, before) && transaction.purgeStateOf(copy).kind !== 'purged'
   const stored = body !== undefined && isWanted && ports.store.wants(request, copy)
   // A stored copy takes the old one's place by itself, and removing that first could race with it.
   const isReplaced = stored && before?.key === copy.key && before.variant === copy.variant
-  if (before && !isUnchanged && !isReplaced) transaction.drop()
+  if (before && !isUnchanged && !isReplaced && !isPassing) transaction.drop()
   transaction.release()
   const moved = (): void => {
     fetch.movedAt = Date.now()
@@ -164,7 +168,8 @@ export async function fetchAndStore(
 
   const now = Date.now()
   const failure = failureIn(reply, now)
-  const lesson = lessonOf(reply)
+  const isOriginsOwn = !headIn(reply)?.fromFallbackOrigin
+  const lesson = isOriginsOwn ? lessonOf(reply) : undefined
   if (failure && hasFallback) backoff.failed(request, failure, now)
   if (lesson && !failure) backoff.succeeded(request)
   if (lesson && !failure) predictor.learn(request, lesson, now)
@@ -187,7 +192,8 @@ export async function fetchAndStore(
     return { reply: { ...reply, trail: [...reply.trail, transaction.forwarded()] } }
   }
   // What the origin tells one identified reader says nothing of the copy that the others share.
-  if (!saysNothingOfObject(reply.head.status) && request.identity === 'anonymous') transaction.drop()
+  if (isOriginsOwn && !saysNothingOfObject(reply.head.status) && request.identity === 'anonymous')
+    transaction.drop()
   const slicing = storeInSlices(ports, reply, fetched.firstSlice)
   const released = (slicing?.begun ?? Promise.resolve()).then(() => fetch.release(outcome))
   const hop = transaction.forwarded({ stored: slicing !== undefined, detail: reply.refusal })

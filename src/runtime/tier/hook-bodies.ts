@@ -1,6 +1,6 @@
 import { type BodyStream, discard, fromStream, streamOf } from '../../core/body/body.ts'
-import { decode } from '../../core/body/decode.ts'
-import { decodersFor } from '../../core/http/coding.ts'
+import { decode, isCoded, TELLING_BYTES } from '../../core/body/decode.ts'
+import { decodersOf } from '../../core/http/coding.ts'
 import { hasBody } from '../../core/http/copy.ts'
 import { ignore } from '../../core/util/async.ts'
 import { concat, NO_BYTES } from '../../core/util/bytes.ts'
@@ -9,13 +9,17 @@ import { concat, NO_BYTES } from '../../core/util/bytes.ts'
 
 const TIED_TO_THE_BYTES = ['content-length', 'accept-ranges', 'content-md5', 'content-digest', 'repr-digest']
 
-function asItIs(body: ReadableStream | null, { status, statusText }: Response, headers: Headers): Response {
+function asItIs(
+  body: ReadableStream | null,
+  { status, statusText }: Pick<Response, 'status' | 'statusText'>,
+  headers: Headers,
+): Response {
   return new Response(hasBody(status) ? body : null, { status, statusText, headers, encodeBody: 'manual' })
 }
 
 /** Decodes only if it is read, so that a hook which looks at headers alone leaves the bytes to pass as they are. */
 function decodedOnDemand(response: Response): ReadableStream | undefined {
-  const decoders = response.status === 206 ? [] : decodersFor([...response.headers], null)
+  const decoders = response.status === 206 ? [] : decodersOf([...response.headers])
   if (decoders.length === 0 || !response.body) return undefined
   let source: BodyStream | undefined
   const body: BodyStream = {
@@ -28,23 +32,27 @@ function decodedOnDemand(response: Response): ReadableStream | undefined {
   return asByteStream(body, [])
 }
 
-/** A reply as a hook is to see it, with headers that it may change. */
-export function shownToHook(response: Response): Response {
+/**
+ * A reply as a hook is to see it, with headers that it may change. A part may be stored as a 200, and any client can
+ * ask for one, so it looks like a 200: a hook that tests the status must not pass it over.
+ */
+export function shownToHook(response: Response, isPart: boolean): Response {
   const headers = new Headers(response.headers)
   const decoded = decodedOnDemand(response)
   if (decoded) for (const name of ['content-encoding', 'content-length']) headers.delete(name)
-  return asItIs(decoded ?? response.body, response, headers)
+  if (isPart) headers.delete('content-range')
+  return asItIs(decoded ?? response.body, isPart ? { status: 200, statusText: 'OK' } : response, headers)
 }
 
 /** The hook's status and headers, over the bytes that it left alone. */
-export function withOriginalBody(result: Response, original: Response): Response {
+export function withOriginalBody(result: Response, original: Response, isPart: boolean): Response {
   const headers = new Headers(result.headers)
-  for (const name of ['content-encoding', 'content-length']) {
+  for (const name of ['content-encoding', 'content-length', 'content-range']) {
     const value = original.headers.get(name)
     if (value === null) headers.delete(name)
     else headers.set(name, value)
   }
-  return asItIs(original.body, result, headers)
+  return asItIs(original.body, isPart ? original : result, headers)
 }
 
 export function withHeaders(response: Response, headers: Headers): Response {
@@ -79,10 +87,9 @@ function chunksOf(stream: ReadableStream): BodyStream {
   }
 }
 
-/** Enough to tell gzip by, unless the body is shorter. */
-async function startOf(source: BodyStream): Promise<Uint8Array> {
+async function startOf(source: BodyStream, length: number): Promise<Uint8Array> {
   let start = NO_BYTES
-  while (start.length < 2) {
+  while (start.length < length) {
     const chunk = await source.read()
     if (!chunk) break
     start = concat([start, chunk])
@@ -98,8 +105,10 @@ export async function withTrueCoding(result: Response): Promise<Response> {
   const headers = new Headers(result.headers)
   const coding = headers.get('content-encoding')?.toLowerCase()
   const source = result.body && chunksOf(result.body)
-  const start = source && coding === 'gzip' && result.status !== 206 ? await startOf(source) : undefined
-  const isPlain = start ? start[0] !== 0x1f || start[1] !== 0x8b : coding === 'br' && result.url !== ''
+  // These are the two that the runtime decodes.
+  const decoder = result.status === 206 ? undefined : coding === 'br' ? 'brotli' : coding === 'gzip' && coding
+  const start = source && decoder ? await startOf(source, TELLING_BYTES[decoder]) : undefined
+  const isPlain = start && decoder && !(await isCoded(start, decoder))
   if (isPlain) for (const name of ['content-encoding', 'content-length']) headers.delete(name)
   return asItIs(source && asByteStream(source, start ? [start] : []), result, headers)
 }

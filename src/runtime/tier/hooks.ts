@@ -109,7 +109,13 @@ export async function runOnResponse(
   const original = await answer(request)
   if (original.status === 101) return original
   const whole = original.status === 206 || original.status === 304 ? widened(request) : undefined
-  const shown = shownToHook(original)
+  const isPart = whole !== undefined && original.status === 206
+  // Several ranges come under a type of their own, by which a hook would not know them.
+  if (isPart && !original.headers.has('content-range')) {
+    original.body?.cancel().catch(ignore)
+    return runOnResponse(name, whole, answer, hook)
+  }
+  const shown = shownToHook(original, isPart)
   const { body } = shown
   try {
     const result = (await hook(shown)) ?? shown
@@ -117,7 +123,8 @@ export async function runOnResponse(
     if (result.bodyUsed) throw new Error("It read the reply's body, and returned no other.")
     const takesNoBody =
       result.status === original.status && (request.method === 'HEAD' || !hasBody(result.status))
-    if (result.body === body || takesNoBody) return withOriginalBody(result, original)
+    const isUntouched = result.body === body && (!isPart || result.status === 200)
+    if (isUntouched || takesNoBody) return withOriginalBody(result, original, isPart)
     if (!whole) return await withNewBody(result, original)
     result.body?.cancel().catch(ignore)
   } catch (error) {

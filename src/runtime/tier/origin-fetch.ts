@@ -32,7 +32,7 @@ function requestHeaders(request: CacheRequest): HeaderList {
   return [...sentForm(request).headers, ...(held ? conditionsFor(held) : []), ...range]
 }
 
-function fetchOf(request: CacheRequest, sentAt: number, fromFallbackOrigin?: boolean): OriginFetch {
+function fetchOf(request: CacheRequest, sentAt: number): OriginFetch {
   const { url, key, slice, seq } = request
   const times = { sentAt, receivedAt: Date.now() }
   return {
@@ -42,7 +42,6 @@ function fetchOf(request: CacheRequest, sentAt: number, fromFallbackOrigin?: boo
     requester: requesterOf(request),
     bodyId: crypto.randomUUID(),
     hasUnkeyed: request.unkeyed !== undefined,
-    fromFallbackOrigin,
     ...times,
   }
 }
@@ -77,7 +76,7 @@ async function probe(
 ): Promise<Reply | undefined> {
   const sentAt = Date.now()
   const { url, headers } = sentForm(request)
-  const { head } = await callWithFallback(access, url, { method: 'HEAD', headers, signal }, request.fallback)
+  const { head } = await callWithFallback(access, url, { method: 'HEAD', headers, signal }, request)
   const copy = toCopy(head, fetchOf(request, sentAt), access.route.policy)
   if (typeof copy !== 'string' && copy.lifetime > 0) return undefined
   const refusal = typeof copy === 'string' ? copy : 'no-lifetime'
@@ -88,13 +87,8 @@ async function get(access: OriginAccess, request: CacheRequest, signal: AbortSig
   const { route, http } = access
   const sentAt = Date.now()
   const init = { headers: requestHeaders(request), signal }
-  const { response, head, isFallback } = await callWithFallback(
-    access,
-    sentForm(request).url,
-    init,
-    request.fallback,
-  )
-  let verdict = judge(head, request, fetchOf(request, sentAt, isFallback), {
+  const { response, head } = await callWithFallback(access, sentForm(request).url, init, request)
+  let verdict = judge(head, request, fetchOf(request, sentAt), {
     ...route.policy,
     sliceSize: http.sliceSize,
   })

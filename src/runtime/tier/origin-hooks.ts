@@ -1,9 +1,15 @@
-import { dependsOnChange, type SharingPolicy } from '../../core/http/sharing.ts'
+import { parseCacheControl } from '../../core/http/cache-control.ts'
+import { dependsOnChange, mayDependOnUnseenChange, type SharingPolicy } from '../../core/http/sharing.ts'
 import { withHeaders, withTrueCoding } from './hook-bodies.ts'
 import { hooks, type OriginHookContext, runOnRequest, runOnResponse } from './hooks.ts'
 
 export function hasOriginHooks(): boolean {
   return hooks.onOriginRequest !== undefined || hooks.onOriginResponse !== undefined
+}
+
+function forbidsStoring(headers: Headers): boolean {
+  const directives = parseCacheControl(headers.get('cache-control'))
+  return directives.has('private') || directives.has('no-store')
 }
 
 export async function withOriginHooks(
@@ -13,28 +19,35 @@ export async function withOriginHooks(
   call: (request: Request) => Promise<Response>,
 ): Promise<Response> {
   const { onOriginRequest, onOriginResponse } = hooks
-  let sent = request
-  let hasFailed = false
+  let last = { sent: request, isOwnReply: false, hasFailed: false }
+  let wasForbidden = true
   const answer = async (given: Request): Promise<Response> => {
     if (!onOriginRequest) return call(given)
-    const result = await runOnRequest('onOriginRequest', new Request(given), async (own) => {
-      const outcome = await onOriginRequest(own, context)
-      return outcome instanceof Response && outcome.status !== 101 ? withTrueCoding(outcome) : outcome
+    const own = new Request(given)
+    const { outcome, hasFailed } = await runOnRequest('onOriginRequest', own, async () => {
+      const result = await onOriginRequest(own, context)
+      return result instanceof Response && result.status !== 101 ? withTrueCoding(result) : result
     })
-    hasFailed = result.hasFailed
-    if (result.outcome instanceof Response) return result.outcome
-    sent = result.outcome
-    return call(sent)
+    const isOwnReply = outcome instanceof Response
+    last = { sent: isOwnReply ? own : outcome, isOwnReply, hasFailed }
+    return isOwnReply ? outcome : call(outcome)
   }
-  // The second hook could otherwise give the first one's failure a lifetime.
   const response = await (onOriginResponse
-    ? runOnResponse('onOriginResponse', request, answer, (shown) =>
-        hasFailed ? undefined : onOriginResponse(shown, { ...context, request }),
-      )
+    ? runOnResponse('onOriginResponse', request, answer, (shown) => {
+        wasForbidden = forbidsStoring(shown.headers)
+        // The second hook could otherwise give the first one's failure a lifetime.
+        return last.hasFailed ? undefined : onOriginResponse(shown, { ...context, request })
+      })
     : answer(request))
+  if (response.status === 101) return response
   const head = { status: response.status, statusText: '', headers: [...response.headers] }
-  if (head.status === 101 || !dependsOnChange(head, [...request.headers], [...sent.headers], policy))
-    return response
+  const before = [...request.headers]
+  const isPrivate =
+    // The origin's CDN-Cache-Control would outrank the hook's word.
+    (!wasForbidden && forbidsStoring(response.headers) && response.headers.has('cdn-cache-control')) ||
+    dependsOnChange(head, before, [...last.sent.headers], policy) ||
+    (last.isOwnReply && mayDependOnUnseenChange(head, before, policy))
+  if (!isPrivate) return response
   const headers = new Headers(response.headers)
   headers.set('cdn-cache-control', 'private')
   return withHeaders(response, headers)

@@ -91,6 +91,8 @@ function judgePart(
 /** `fetch.key` is that of the whole object. */
 export function judge(sent: Head, request: CacheRequest, fetch: OriginFetch, limits: Limits): Verdict {
   const { held, slice } = request
+  // It may be any page at all, and must not stand for an object that is stored in slices.
+  if (sent.fromFallbackOrigin && slice) return verdictOn('status')
   if (held && sent.status === 304) {
     const renewal = { ...fetch, key: held.key, bodyId: held.bodyId, renews: held }
     const copy = toCopy(freshen(held, sent.headers), renewal, limits)

@@ -74,9 +74,14 @@ function send(access: OriginAccess, url: string, init: RequestInit): Promise<Res
     if (isBinding) return bindingNamed(env, route.origin.slice(BINDING_PREFIX.length)).fetch(input, options)
     return fetch(input, { ...options, cache: 'no-store' })
   }
-  return hasOriginHooks()
-    ? withOriginHooks(new Request(target, init), { env, url }, route.policy, call)
-    : call(target, init)
+  if (!hasOriginHooks()) return call(target, init)
+  // A hook may pass the request to `fetch` itself, which must then behave as ours does.
+  const request = new Request(target, {
+    ...init,
+    redirect: 'manual',
+    ...(!isBinding && { cache: 'no-store' }),
+  })
+  return withOriginHooks(request, { env, url }, route.policy, call)
 }
 
 /** One request to the origin. Redirects are not followed, no body is decoded, and no other cache is used. */

@@ -119,6 +119,10 @@ export function sentForm({ url, headers, unkeyed }: CacheRequest): { url: string
   return { url: unkeyed?.url ?? url, headers: withMoreCookies(headers, unkeyed?.cookies) }
 }
 
+export function headIn(reply: Reply): Head | undefined {
+  return reply.kind === 'copy' ? reply.copy : reply.kind === 'private' ? reply.head : undefined
+}
+
 export function discardReply(reply: Reply): void {
   if ('body' in reply) discard(reply.body)
 }

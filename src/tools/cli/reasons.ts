@@ -35,6 +35,7 @@ export const REASONS: Record<string, string> = {
   'purges-unchecked': 'the purge log cannot be reached',
   'internal-error': 'the lookup failed; see the log',
   'origin-busy': 'the origin is busy or down',
+  'fallback-origin': 'the origin is down, so this is the reply of fallbackOrigin',
   'origin-failed': 'the origin gave no reply',
   'stale-if-error': 'a stale copy stood in, since the origin gave an error',
   'origin-unreachable': 'a stale copy stood in, since the origin cannot be reached',

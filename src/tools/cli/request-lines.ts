@@ -6,6 +6,7 @@ import { type Outcome, outcomeOf } from './trail.ts'
 
 const LONGEST_PATH = 120
 const VERDICTS = { hit: 'hit', stored: 'miss, stored', 'not-stored': 'not stored', bypass: 'not cached' }
+const NOT_PURGED = 'not purged: it has no valid token, and its address is not in purge.from'
 const OWN_REFUSALS = ['loop', 'unknown-host', 'path-escapes-origin', 'origin-busy']
 
 function verdictOf({ kind, reason }: Outcome, status: number): string {
@@ -27,7 +28,7 @@ export function requestLine(seen: SeenRequest, adminPrefix: string): string | un
     status,
     (source ?? (status === 101 ? 'origin' : 'Worker')).padEnd(14),
     `${ms} ms`.padStart(7),
-    outcome ? verdictOf(outcome, status) : '',
+    outcome ? (method === 'PURGE' ? NOT_PURGED : verdictOf(outcome, status)) : '',
   ]
   return printable(cells.join('  ').trimEnd())
 }

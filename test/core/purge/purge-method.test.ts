@@ -16,7 +16,7 @@ describe('a PURGE request', () => {
   it.each([
     ['/a?b=1', {}],
     ['/', { 'x-purge-method': 'default', 'x-purge-key': 'theirs', 'x-api-key': 'theirs' }],
-    ['/wiki/C++_(language)', {}],
+    ['/wiki/C++_(language)', { 'x-datadog-tags': '_dd.p.dm=-0' }],
     ['/wiki/A*', { 'user-agent': 'MediaWiki/1.39.17 CdnCacheUpdate' }],
     ['/a.*', { 'x-purge-method': 'Exact' }],
   ])('of %s with %j names that URL', (target, headers) => {
@@ -34,6 +34,8 @@ describe('a PURGE request', () => {
     ['/.*', {}, '/'],
     ['/blog/?vhp-regex', {}, '/blog/'],
     ['/a(1)*', {}, '/a(1)'],
+    ['/blog/a\\-b/.*', REGEX, '/blog/a'],
+    ['/a_b\\/.*', REGEX, '/a_b'],
   ])('of %s with %j names the prefix %s', (target, headers, prefix) => {
     expect(read(target, headers)).toEqual({ ...NOTHING, prefixes: [SITE + prefix] })
   })
@@ -74,6 +76,10 @@ describe('a PURGE request', () => {
     ['/a\\.b/.*', REGEX, 'the pattern'],
     ['/.*/feed/.*', REGEX, '"/.*/feed/.*"'],
     ['/.*.css', {}, '"/.*.css"'],
+    ['/*.css', {}, '"/*.css"'],
+    ['/*/x/*', {}, '"/*/x/*"'],
+    ['/blog/.+', {}, '"/blog/.+"'],
+    ['/', { 'surrogate-key': '.*' }, 'no wildcard'],
     ['/', { 'x-purge-method': 'ban' }, '"ban"'],
     ['/', { 'x-purge-method': 'tags' }, 'X-Cache-Tags-Pattern'],
     ['/', { 'surrogate-key': ' ' }, 'at least one tag'],

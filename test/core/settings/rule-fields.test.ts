@@ -163,9 +163,19 @@ describe('lifetimes', () => {
     ['public, max-age=60, immutable', 'public, max-age=60, immutable'],
   ])('for browsers default only where %s gives none', (given, sent) => {
     const copy = file(given)
-    const headers = clientHeaders(copy.headers, copy, policy([{ defaultBrowserTtl: '0s' }]), {}, NOW)
+    const headers = clientHeaders(copy, copy, policy([{ defaultBrowserTtl: '0s' }]), {}, NOW)
     expect(new Headers(headers).get('cache-control')).toBe(sent)
   })
+})
+
+it.each([
+  ['a stale copy', 'max-age=60', 200, 61_000, 'max-age=0'],
+  ['a 416', 'max-age=60', 416, 0, 'max-age=60'],
+  ['what only a CDN may keep', 'no-store', 200, 0, 'no-store'],
+])('browserTtl gives no lifetime to %s', (_, given, status, later, sent) => {
+  const copy = file({ 'cache-control': given, 'cdn-cache-control': 'max-age=60' })
+  const headers = clientHeaders({ ...copy, status }, copy, policy([{ browserTtl: '1y' }]), {}, NOW + later)
+  expect(new Headers(headers).get('cache-control')).toBe(sent)
 })
 
 describe('presets', () => {

@@ -24,18 +24,26 @@ setHooks({
       const body = new Blob(['made ', 'here']).stream().pipeThrough(new TransformStream())
       return new Response(body, { headers: { 'cache-control': 'max-age=60' } })
     }
-    if (asks(url, 'fetched')) return fetch(request)
     const user = /user=(\w+)/.exec(request.headers.get('cookie'))?.[1]
     if (user) request.headers.set(asks(url, 'bearer') ? 'authorization' : 'x-for', user)
     request.headers.set('x-greeting', env.GREETING)
     request.headers.set('x-public-url', url)
+    if (asks(url, 'fetched')) return fetch(request)
+    if (asks(url, 'wrapped'))
+      return fetch(new Request(request)).then((reply) => new Response(reply.body, reply))
+    if (asks(url, 'stored')) {
+      const reply = await fetch(request, { encodeResponseBody: 'manual' })
+      return new Response(await reply.arrayBuffer(), { headers: reply.headers })
+    }
   },
 
   async onOriginResponse(response, { request, url }) {
     if (asks(url, 'labelled')) response.headers.set('cache-control', 'max-age=60')
     mayThrow(request, 'onOriginResponse')
     if (asks(url, 'consumed')) await response.text()
-    if (asks(url, 'upper')) return new Response(`${(await response.text()).toUpperCase()}!`, response)
+    if (asks(url, 'draft') && response.status === 200) response.headers.set('cache-control', 'private')
+    if (asks(url, 'upper') && response.status === 200)
+      return new Response(`${(await response.text()).toUpperCase()}!`, response)
     if (asks(url, 'rewritten')) {
       const element = (found) => {
         if (found.hasAttribute('data-throw')) throw new Error('half way')

@@ -1,4 +1,5 @@
-import { gunzipSync, gzipSync } from 'node:zlib'
+import { createHash } from 'node:crypto'
+import { brotliCompressSync, gunzipSync, gzipSync } from 'node:zlib'
 import { describe, expect, it } from 'vitest'
 import { edgesAt } from '../../support/fleet.ts'
 import { barrier, cacheable } from '../../support/origin.ts'
@@ -56,6 +57,8 @@ describe.each([
   it.each([
     ['bearer', 'authorization', {}],
     ['plain', 'x-for', { vary: 'X-For' }],
+    ['bearer/fetched', 'authorization', {}],
+    ['wrapped', 'x-for', { vary: 'X-For' }],
   ])(
     'a reply for /%s/ is not shared when the hook made its %s from a cookie',
     async (folder, name, labels) => {
@@ -90,6 +93,45 @@ describe.each([
     const path = serve(folder, zipped('<p>words</p>'))
     for (const headers of [GZIP, GZIP, {}])
       expect(plainText(await site.get(path, { headers }))).toBe(expected)
+  })
+
+  it('a body under no-transform is plain for a hook too', async () => {
+    const route = zipped('words')
+    route.headers['cache-control'] += ', no-transform'
+    expect((await site.get(serve('upper', route), { headers: GZIP })).text).toBe('WORDS!')
+  })
+
+  it.each(['wrapped', 'stored'])(
+    "Brotli in a hook's own reply for /%s/ is labelled as what it is",
+    async (folder) => {
+      const noise = (length) => createHash('shake256', { outputLength: length }).update('x').digest()
+      for (const body of [
+        Buffer.from('a'),
+        Buffer.from('<p>é</p>'.repeat(999)),
+        Buffer.concat([Buffer.from('\0asm'), noise(5000)]),
+      ]) {
+        const reply = await site.get(
+          serve(folder, cacheable(brotliCompressSync(body), { 'content-encoding': 'br' })),
+        )
+        expect([reply.status, reply.bytes.equals(body)]).toEqual([200, true])
+      }
+    },
+  )
+
+  it("a hook's own fetch follows no redirect", async () => {
+    const path = serve('fetched', { status: 302, headers: { location: serve('plain', cacheable('target')) } })
+    for (const method of ['GET', 'POST']) expect((await site.get(path, { method })).status).toBe(302)
+  })
+
+  it("a hook's private holds for a range, and over the origin's word to CDNs", async () => {
+    const headers = {
+      'cdn-cache-control': 'max-age=60',
+      'content-type': 'application/pdf',
+      'content-range': 'bytes 0-4/5',
+    }
+    const path = serve('draft', { status: 206, headers, body: 'draft' })
+    const { status, text, cacheStatus } = await site.get(path, { headers: { range: 'bytes=0-' } })
+    expect([status, text, cacheStatus]).toEqual([206, 'draft', expect.stringContaining('detail=private')])
   })
 
   it('a hook that rewrites bodies gets neither a range nor a 304', async () => {

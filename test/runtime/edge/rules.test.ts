@@ -33,6 +33,8 @@ const RULES = [
   { path: '/unset/*', setRequestHeaders: { 'x-key': { secret: 'NEVER_SET' } } },
   { path: '/api/*', origin: second.url },
   { path: '/backed/*', fallbackOrigin: second.url, staleIfError: '1h' },
+  { path: '/backed/swr/*', staleWhileRevalidate: '1h', reset: ['staleIfError'] },
+  { path: '/backed/bare/*', reset: ['staleIfError'] },
   { path: '/backed/slow/*', fallbackAfter: '50ms' },
 ]
 
@@ -80,6 +82,13 @@ describe.each([
       for (const cookie of ['session=ann', 'session=bob', undefined])
         expect(await withCookie(path, cookie)).toBe('none')
       expect(site.origin.count(path)).toBe(1)
+    })
+
+    it('that were withheld are not replaced by the origin', async () => {
+      const path = serve('assets', { headers: { 'set-cookie': ['session=new', 'other=1'] } })
+      const given = async (cookie) => (await site.get(path, { headers: { cookie } })).headers['set-cookie']
+      expect(await given('session=ann')).toEqual(['other=1'])
+      expect(await given('_ga=1')).toEqual(['session=new', 'other=1'])
     })
 
     it('in the key give each value its own copy', async () => {
@@ -177,6 +186,7 @@ describe.each([
       ).text
     expect(await visit('de-AT,de;q=0.9', 'iPhone Mobile/15E148')).toBe('de mobile true')
     expect(await visit('fr,de;q=0.5', 'Android 14; Mobile')).toBe('de mobile true')
+    expect((await site.get(path)).headers.vary).toBe('accept-language, user-agent')
     expect(await visit('ja', 'Windows')).toBe('en desktop false')
     expect(await visit('en-GB', 'Macintosh')).toBe('en desktop false')
     expect(site.origin.count(path)).toBe(2)
@@ -272,7 +282,12 @@ describe.each([
     ])('give way to the fallback for a while when one %s', async (_, down) => {
       const path = serve('backed', down)
       second.serve(cacheable('sorry', { 'last-modified': 'Mon, 01 Jan 2001 00:00:00 GMT' }), path)
-      expect((await site.get(path)).text).toBe('sorry')
+      const { text, headers, cacheStatus } = await site.get(path)
+      expect([text, headers['cache-control'], cacheStatus]).toEqual([
+        'sorry',
+        'no-store',
+        expect.stringContaining('detail=fallback-origin'),
+      ])
       expect((await site.get(path, { headers: { cookie: 'session=1' } })).text).toBe('sorry')
       expect((await site.get(path, { method: 'POST' })).status).toBe(502)
       site.origin.serve(
@@ -291,12 +306,29 @@ describe.each([
       gate.open()
     })
 
-    it("leave a stale copy in place of the fallback's error", async () => {
-      const path = serve('backed', cacheable('old'))
+    it.each(['backed', 'backed/swr'])('give way to a stale copy first, under /%s/', async (folder) => {
+      const path = serve(folder, cacheable('old'))
+      second.serve(cacheable('sorry'), path)
       await site.get(path)
       site.origin.serve({ status: 503 }, path)
       await site.controls.advance(3_601_000)
-      expect([(await site.get(path)).text, second.count(path)]).toEqual(['old', 1])
+      expect((await site.get(path)).text).toBe('old')
+      await site.origin.reached(path, 2)
+      expect([(await site.get(path, { colo: 'SYD' })).text, second.count(path)]).toEqual(['old', 0])
+    })
+
+    it("keep neither one client's apology, nor one in place of a copy or a warmed URL", async () => {
+      const path = serve('backed/bare', ({ headers }) => {
+        if (headers['user-agent'] !== 'Browser') return { status: 503 }
+        return headers['if-none-match'] ? { status: 304 } : cacheable('page', { etag: '"1"' })
+      })
+      second.serve(cacheable('sorry'), path)
+      const as = (agent) => site.get(path, { headers: { 'user-agent': agent } })
+      expect((await site.admin('POST', 'push', { urls: [path] })).json.warmed).toBe(0)
+      expect([(await as('Bot')).text, (await as('Browser')).text]).toEqual(['sorry', 'page'])
+      await site.controls.advance(3_601_000)
+      expect((await as('Bot')).text).toBe('sorry')
+      expect((await as('Browser')).cacheStatus).toContain('fwd-status=304')
     })
   })
 })
