@@ -51,10 +51,13 @@ function asAnyServerReads(name: string): string {
 }
 
 function decide(name: string, rules: readonly CookieRule[]): CookieFate {
-  const fields = rules.filter(({ pattern }) => matchesGlob(pattern, name)).map(({ field }) => field)
+  const naming = rules.filter(({ pattern }) => matchesGlob(pattern, name))
+  const fields = naming.map(({ field }) => field)
   const isKeptOut = fields.length === 0 && rules.some(({ field }) => field === 'keepCookies')
   if (isKeptOut || fields.at(-1) === 'dropCookies') return 'drop'
-  if (fields.includes('bypassCookies')) return 'bypass'
+  // `*` stands for the cookies that nobody has vouched for.
+  const isVouchedFor = fields.includes('keyCookies') || fields.includes('unkeyedCookies')
+  if (patternsOf(naming, 'bypassCookies').some((pattern) => pattern !== '*' || !isVouchedFor)) return 'bypass'
   const keyed = patternsOf(rules, 'keyCookies').map(asAnyServerReads)
   if (fields.includes('keyCookies') || matchesAnyGlob(keyed, asAnyServerReads(name))) return 'key'
   return fields.includes('unkeyedCookies') ? 'unkeyed' : 'send'

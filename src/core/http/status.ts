@@ -12,6 +12,11 @@ export function mayDifferForOthers(status: number): boolean {
   return status >= 400 && status !== 404 && status !== 410
 }
 
+/** How an origin turns a stranger away, or sends one to sign in. */
+export function mayWantSignIn(status: number): boolean {
+  return [302, 303, 307, 401, 403].includes(status)
+}
+
 /** How an origin turns down a request that differs from the one that was signed or expected. */
 export function mayRefuseOurForm(status: number): boolean {
   return [400, 401, 403, 405, 406, 412, 416, 501].includes(status)

@@ -60,6 +60,8 @@ const ENDLESS = /^\s*(text\/event-stream|multipart\/x-mixed-replace)/i
 
 /** A fallback origin's reply may be a page of apology, so it goes soon after the origin is back. */
 const FALLBACK_LIFETIME_MS = 10_000
+const STALE_LIFETIME_MS = 1000
+const ORIGIN_CACHE_STATES = ['x-nextjs-cache', 'x-vercel-cache', 'x-cache-status']
 
 export function isAboutTheRequest(status: number): boolean {
   return ABOUT_THE_REQUEST.has(status)
@@ -84,15 +86,27 @@ function isUseful(copy: Copy): boolean {
   return copy.status === 200 && hasValidator(copy.headers)
 }
 
-function shortLived(freshness: Freshness, now: number): Freshness {
-  const lifetime = Math.min(freshness.lifetime, now - freshness.bornAt + FALLBACK_LIFETIME_MS)
-  return { ...freshness, lifetime, staleWhileRevalidate: 0, staleIfError: 0 }
+/** The origin's own cache sends an outdated page with its full lifetime, while it makes the new one. */
+function isStaleAtOrigin({ headers }: Head): boolean {
+  return ORIGIN_CACHE_STATES.some((name) => /^(stale|updating)$/i.test(headerOf(headers, name) ?? ''))
+}
+
+/** A reply that is likely to be wrong soon is kept just long enough for a crowd. */
+function cappedFor(head: Head, freshness: Freshness, now: number): Freshness {
+  const ms = isStaleAtOrigin(head) ? STALE_LIFETIME_MS : head.fromFallbackOrigin && FALLBACK_LIFETIME_MS
+  if (!ms) return freshness
+  const lifetime = Math.min(freshness.lifetime, now - freshness.bornAt + ms)
+  return {
+    ...freshness,
+    lifetime,
+    staleWhileRevalidate: 0,
+    ...(head.fromFallbackOrigin && { staleIfError: 0 }),
+  }
 }
 
 /** `judged` is the reply with the lifetime of any other cache's header put in our own terms. */
 function copyOf(head: Head, judged: Head, vary: string[], fetch: OriginFetch, policy: StoragePolicy): Copy {
-  const given = freshnessOf(judged, fetch, policy)
-  const freshness = head.fromFallbackOrigin ? shortLived(given, fetch.receivedAt) : given
+  const freshness = cappedFor(head, freshnessOf(judged, fetch, policy), fetch.receivedAt)
   const headers = without(head.headers, 'age', 'set-cookie', 'cache-status', 'cf-cache-status', 'cf-ray')
   if (headerOf(headers, 'date') === undefined)
     headers.push(['date', new Date(fetch.receivedAt).toUTCString()])

@@ -16,6 +16,7 @@ export interface Policy extends StoragePolicy, KeyPolicy, SharingPolicy, Request
   /** In place of `purge.maxLag`, if it is longer. */
   purgeLag?: number
   purgeAllQueries: boolean
+  retryWithCookies?: boolean
   invalidateOnWrite: boolean
   bypass: boolean
   bypassHeaders: string[]

@@ -4,6 +4,8 @@ import { CAMPAIGN_PARAMETERS, TRACKING_COOKIES } from './tracking.ts'
 const COMMON: RuleInput = {
   ignoreQuery: CAMPAIGN_PARAMETERS,
   dropCookies: TRACKING_COOKIES,
+  // Cloudflare's load balancer reads it on the way.
+  unkeyedCookies: ['__cflb'],
   // A cookie that no preset names may be a plug-in's session, so it goes on identifying its visitor.
   unknownCookiesMatter: true,
   // An application sends `s-maxage` without knowing that a server in front of it asks for a password.
@@ -13,8 +15,10 @@ const COMMON: RuleInput = {
 const ASSET_EXTENSIONS = 'css js mjs map avif gif ico jpeg jpg png svg webp eot otf ttf woff woff2'.split(' ')
 
 /** The origin gets no cookie, so it cannot answer with anything personal, and signed-in readers hit. */
+const FOR_ALL: RuleInput = { dropCookies: ['*'], retryWithCookies: true }
+
 function assets(...path: string[]): RuleInput {
-  return { path, extensions: ASSET_EXTENSIONS, dropCookies: ['*'], defaultTtl: '1h', bypass: false }
+  return { path, extensions: ASSET_EXTENSIONS, ...FOR_ALL, defaultTtl: '1h', bypass: false }
 }
 
 /** No leading `*`: `/wiki/User:Ann/skins/vector.css` is a page. */
@@ -43,6 +47,8 @@ export const PRESETS: Record<PresetName, RuleInput[]> = {
         ...['preview*', 'unapproved', '*nonce', 'customize_*', 'rest_route'],
         ...['add-to-cart', 'download_file', 'wc-*'],
       ],
+      // Proxy Cache Purge lists a page's tags here, in its tag mode.
+      tagHeaders: ['x-cache-tags'],
       // Purge plug-ins name no searches, and no `?replytocom=`.
       purgeAllQueries: true,
     },
@@ -65,11 +71,13 @@ export const PRESETS: Record<PresetName, RuleInput[]> = {
       // Browsers would apply the year of `stale-while-revalidate` that is meant for us.
       defaultBrowserTtl: '0s',
     },
-    { path: '*/_next/static/*', dropCookies: ['*'] },
+    { path: '*/_next/static/*', ...FOR_ALL },
     {
       path: ['*/_next/image', '*/_next/image/'],
-      dropCookies: ['*'],
+      ...FOR_ALL,
       acceptTypes: ['image/avif', 'image/webp'],
+      // Here the query names the image.
+      purgeAllQueries: false,
     },
   ],
   django: [
@@ -79,7 +87,7 @@ export const PRESETS: Record<PresetName, RuleInput[]> = {
       bypassCookies: ['*session*', 'messages'],
       keyCookies: ['django_language'],
       // A page that uses the token sets the cookie again, and so is never stored.
-      unkeyedCookies: ['*csrftoken'],
+      unkeyedCookies: ['__cflb', '*csrftoken'],
     },
     { path: '*/admin/*', bypass: true },
     assets('/static/*'),
@@ -91,10 +99,10 @@ export const PRESETS: Record<PresetName, RuleInput[]> = {
       // Pages vary on `Cookie`, so these, which only scripts read, would give each reader a copy.
       dropCookies: [...TRACKING_COOKIES, '*mwuser-sessionId', '*mwclientpreferences', '*hidetoc', 'VEE'],
       // It stays behind after signing out, to fill in the login form.
-      unkeyedCookies: ['*UserName'],
+      unkeyedCookies: ['__cflb', '*UserName'],
     },
     assets(...inWikiFolder('resources/*', 'skins/*', 'extensions/*', 'images/*')),
-    { path: inWikiFolder('load.php'), dropCookies: ['*'] },
+    { path: inWikiFolder('load.php'), ...FOR_ALL },
   ],
-  static: [{ ...COMMON, dropCookies: ['*'], defaultTtl: '10m' }],
+  static: [{ ...COMMON, ...FOR_ALL, defaultTtl: '10m' }],
 }

@@ -81,6 +81,7 @@ const effects = {
   keepCookies: v.optional(listOf(word)),
   keyCookies: v.optional(listOf(word)),
   unkeyedCookies: v.optional(listOf(word)),
+  retryWithCookies: v.optional(flag),
   unknownCookiesMatter: v.optional(flag),
   sortQuery: v.optional(flag),
   ignoreQuery: v.optional(listOf(word)),

@@ -59,8 +59,8 @@ export function memoryHit(
   const entry = memory.get(id, key, shared)
   if (!entry) return undefined
   const { copy, body } = entry
-  // A redirect or a refusal may have to be fitted to the client's own spelling of the URL.
-  if (copy.status >= 300 && url !== request.url) return undefined
+  // A redirect or a refusal may have to be fitted to the client's own spelling of the URL, or to its cookies.
+  if (copy.status >= 300 && (url !== request.url || policy.retryWithCookies)) return undefined
   if (notifier.isPending(url, copy.tags)) return undefined
   const purgeState = view.log.purgeStateOf(copy)
   if (useOf(copy, purgeState, directives, now) !== 'fresh') return undefined

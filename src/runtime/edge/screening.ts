@@ -1,8 +1,18 @@
 import type { Directives } from '../../core/http/cache-control.ts'
+import { cookiesWith } from '../../core/http/cookie-rules.ts'
+import { cookieNames, isAnalyticsCookie } from '../../core/http/cookies.ts'
 import { METHOD_OVERRIDES } from '../../core/http/forwarding.ts'
+import { mayWantSignIn } from '../../core/http/status.ts'
 import { bypassOf, type Route } from '../../core/settings/rules.ts'
 import type { Settings } from '../../core/settings/settings.ts'
 import { isWebSocket } from './pass-through.ts'
+
+/** Whether the origin may have turned the request away for want of a cookie that the rules dropped. */
+export function needsItsCookies({ policy }: Route, request: Request, status: number): boolean {
+  if (!policy.retryWithCookies || !mayWantSignIn(status)) return false
+  const dropped = cookiesWith(request.headers.get('cookie'), policy.cookies, 'drop')
+  return !dropped.flatMap(cookieNames).every(isAnalyticsCookie)
+}
 
 /** Why a GET or HEAD goes to the origin without a lookup, as Cache-Status shows it. */
 export function bypassReason(

@@ -32,6 +32,7 @@ export const REASONS: Record<string, string> = {
   'asked-no-store': 'the request says no-store',
   websocket: 'it is a WebSocket',
   'not-cacheable': 'earlier replies could not be stored, or the origin needs the request as it was written',
+  'needs-cookies': 'the origin turned it away without its cookies, so it was sent again with them',
   'purges-unchecked': 'the purge log cannot be reached',
   'internal-error': 'the lookup failed; see the log',
   'origin-busy': 'the origin is busy or down',

@@ -28,6 +28,8 @@ describe('cookies', () => {
     [[{ bypassCookies: ['wp_*'], dropCookies: ['wp_test'] }], 'wp_test=1', 'drop'],
     [[{ dropCookies: ['*'], keepCookies: ['a'] }], 'a=1', 'send'],
     [[{ dropCookies: ['a'] }, { keepCookies: ['a'] }], 'a=1', 'send'],
+    [[{ bypassCookies: ['*'] }, { keyCookies: ['a'] }], 'a=1', 'key'],
+    [[{ bypassCookies: ['*', 'a*'] }, { unkeyedCookies: ['a'] }], 'a=1', 'bypass'],
     [[{ keepCookies: ['a'] }], 'nameless', 'drop'],
     [[{ keepCookies: ['a'] }], 'a={"b": 1, "c": 2}', 'send'],
     [[{ keyCookies: ['my_lang'] }], 'My.l%61ng=de', 'key'],
@@ -166,6 +168,13 @@ describe('lifetimes', () => {
     const headers = clientHeaders(copy, copy, policy([{ defaultBrowserTtl: '0s' }]), {}, NOW)
     expect(new Headers(headers).get('cache-control')).toBe(sent)
   })
+})
+
+it("a page that the origin's own cache calls stale is not kept for its year", () => {
+  const labelled = (state) =>
+    file({ 'cache-control': 's-maxage=31536000, stale-while-revalidate=60', 'x-nextjs-cache': state })
+  expect(labelled('STALE')).toMatchObject({ lifetime: 1000, staleWhileRevalidate: 0 })
+  expect(labelled('HIT')).toMatchObject({ lifetime: 31_536_000_000, staleWhileRevalidate: 60_000 })
 })
 
 it.each([

@@ -11,6 +11,7 @@ const RULES = [
   { path: '/drop/*', dropCookies: ['_track*'] },
   { path: '/keep/*', keepCookies: ['theme'], defaultTtl: '1h' },
   { path: '/assets/*', dropCookies: ['*'], defaultTtl: '1h' },
+  { path: '/assets/guarded/*', retryWithCookies: true },
   { path: '/key/*', keyCookies: ['lang'], defaultTtl: '1h' },
   { path: '/unkeyed/*', unkeyedCookies: ['csrf'], unkeyedQuery: ['from'], ignoreQuery: ['utm_*'] },
   { path: '/query/*', bypassQuery: ['preview'] },
@@ -83,6 +84,18 @@ describe.each([
         expect(await withCookie(path, cookie)).toBe('none')
       expect(site.origin.count(path)).toBe(1)
     })
+
+    it.each([403, 302])(
+      'are sent after all for a file that gets %i without them, if a rule asks',
+      async (status) => {
+        const refusal = { status, headers: { location: '/login', 'cache-control': 'max-age=60' }, body: 'no' }
+        const route = ({ headers }) => (headers.cookie ? cacheable(headers.cookie) : refusal)
+        const path = serve('assets/guarded', route)
+        for (const cookie of ['session=ann', undefined, 'session=bob', '_ga=1', 'session=ann'])
+          expect(await withCookie(path, cookie)).toBe(cookie?.startsWith('session') ? cookie : 'no')
+        expect(await withCookie(serve('assets', route), 'session=ann')).toBe('no')
+      },
+    )
 
     it('that were withheld are not replaced by the origin', async () => {
       const path = serve('assets', { headers: { 'set-cookie': ['session=new', 'other=1'] } })
