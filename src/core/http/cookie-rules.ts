@@ -1,5 +1,5 @@
-import { BoundedMap } from '../util/bounded-map.ts'
 import { matchesAnyGlob, matchesGlob } from '../util/glob.ts'
+import { memoised } from '../util/memoised.ts'
 import { cookieNames } from './cookies.ts'
 
 export const COOKIE_FIELDS = [
@@ -23,10 +23,8 @@ export type CookieFate = 'drop' | 'bypass' | 'key' | 'unkeyed' | 'send'
 
 export const NO_COOKIE_RULES: readonly CookieRule[] = []
 
-const REMEMBERED_NAMES = 256
-const LONGEST_REMEMBERED_NAME = 100
 /** Every hit asks about the same few names, and a preset has a hundred patterns. */
-const remembered = new WeakMap<readonly CookieRule[], BoundedMap<string, CookieFate>>()
+const remembered = new WeakMap<readonly CookieRule[], (name: string) => CookieFate>()
 
 /** Within one rule, the pattern that spells out more of a name comes last, and so decides. */
 export function cookieRulesOf(rule: Partial<Record<CookieField, string[]>>): CookieRule[] {
@@ -63,17 +61,13 @@ function decide(name: string, rules: readonly CookieRule[]): CookieFate {
   return fields.includes('unkeyedCookies') ? 'unkeyed' : 'send'
 }
 
-export function fateOfName(name: string, rules: readonly CookieRule[]): CookieFate {
-  let fates = remembered.get(rules)
-  if (!fates) {
-    fates = new BoundedMap(REMEMBERED_NAMES)
-    remembered.set(rules, fates)
+function fateOfName(name: string, rules: readonly CookieRule[]): CookieFate {
+  let fateUnderRules = remembered.get(rules)
+  if (!fateUnderRules) {
+    fateUnderRules = memoised((each) => decide(each, rules))
+    remembered.set(rules, fateUnderRules)
   }
-  const known = fates.get(name)
-  if (known) return known
-  const fate = decide(name, rules)
-  if (name.length <= LONGEST_REMEMBERED_NAME) fates.set(name, fate)
-  return fate
+  return fateUnderRules(name)
 }
 
 /** Some servers end a cookie at a comma or a space, so a value may hide a second name. */

@@ -1,6 +1,6 @@
 import { hashName } from '../util/hash.ts'
 import type { OfferedCoding } from './coding.ts'
-import { endToEnd, type HeaderList, headerOf, splitList, withHeader } from './headers.ts'
+import { dashed, endToEnd, type HeaderList, headerOf, splitList, withHeader } from './headers.ts'
 
 /** The origin that is the zone's own DNS record for the request's host. */
 export const ZONE = 'zone'
@@ -41,9 +41,8 @@ const PERSONAL_HEADERS = [
 ]
 
 function isForProxiesOnly(name: string): boolean {
-  // CGI and its heirs read `x_forwarded_host` as `x-forwarded-host`.
-  const dashed = name.replace(/[_.]/g, '-')
-  return PROXY_HEADERS.test(dashed) || (dashed !== name && dashed.startsWith('cf-'))
+  const plain = dashed(name)
+  return PROXY_HEADERS.test(plain) || (plain !== name && plain.startsWith('cf-'))
 }
 
 /** Our name in CDN-Loop (RFC 8586). It differs by origin, so that one Shoal may stand behind another. */

@@ -1,6 +1,6 @@
 import { matchesGlob } from '../util/glob.ts'
 import { type CookieRule, cookiesWith } from './cookie-rules.ts'
-import { type HeaderList, headerOf, readerOf, withHeader, without } from './headers.ts'
+import { dashed, type HeaderList, headerOf, readerOf, withHeader, without } from './headers.ts'
 import { type NegotiationPolicy, negotiated, negotiates } from './negotiation.ts'
 
 export interface SecretValue {
@@ -28,9 +28,7 @@ export const RESERVED_RESPONSE_HEADERS =
 
 export class MissingSecretError extends Error {}
 
-/** CGI and its heirs read `x_api_key` as `x-api-key`. */
 function concerns({ name, value }: HeaderEdit, header: string): boolean {
-  const dashed = (text: string): string => text.replace(/[_.]/g, '-')
   return value === undefined ? matchesGlob(dashed(name), dashed(header)) : dashed(name) === dashed(header)
 }
 
@@ -81,8 +79,9 @@ function withoutEdited(headers: HeaderList, { requestEdits }: RequestPolicy): He
 export function ruledHeaders(forwarded: HeaderList, policy: RequestPolicy): HeaderList {
   let headers = withoutEdited(forwarded, policy)
   const cookie = headerOf(headers, 'cookie')
-  if (cookiesWith(cookie, policy.cookies, 'drop', 'unkeyed').length > 0)
-    headers = withCookies(headers, cookiesWith(cookie, policy.cookies, 'send', 'key', 'bypass'))
+  const kept = cookiesWith(cookie, policy.cookies, 'send', 'key', 'bypass')
+  const isChanged = kept.length === 0 || cookiesWith(cookie, policy.cookies, 'drop', 'unkeyed').length > 0
+  if (policy.cookies.length > 0 && isChanged) headers = withCookies(headers, kept)
   if (!negotiates(policy)) return headers
   const folded = negotiated(readerOf(headers), policy)
   const isHint = (name: string): boolean => policy.deviceClass === true && name.startsWith('sec-ch-ua')

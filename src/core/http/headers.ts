@@ -60,6 +60,11 @@ export function endToEnd(headers: HeaderList): HeaderList {
   return headers.filter(([name]) => !HOP_BY_HOP.has(name) && !named.includes(name))
 }
 
+/** CGI and its heirs read `x_api_key` as `x-api-key`. */
+export function dashed(name: string): string {
+  return name.replace(/[_.]/g, '-')
+}
+
 export function isToken(text: string): boolean {
   return /^[!#$%&'*+.^_`|~0-9a-z-]+$/i.test(text)
 }

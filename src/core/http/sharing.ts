@@ -1,10 +1,11 @@
 import { matchesAnyGlob } from '../util/glob.ts'
+import { memoised } from '../util/memoised.ts'
 import { durationOf, responseDirectivesOf } from './cache-control.ts'
 import { type CookieRule, cookiesWith, NO_COOKIE_RULES } from './cookie-rules.ts'
 import { cookieNames, isAnalyticsCookie } from './cookies.ts'
 import type { Audience, Copy, Freshness, Head } from './copy.ts'
 import { originLifetime } from './freshness.ts'
-import { type HeaderList, type HeaderReader, headerOf, splitList } from './headers.ts'
+import { dashed, type HeaderList, type HeaderReader, headerOf, splitList } from './headers.ts'
 
 // Who may be given whose reply. Most origins do not label personal replies, so there is one rule:
 // a lifetime that the origin did not give holds among anonymous requests only.
@@ -48,12 +49,16 @@ const NOT_CREDENTIALS = /^sec-(fetch|ch)-|user-agent$|^x-playback-session-id$|^c
 const ASSET_TYPES =
   /^\s*((image|font|audio|video)\/|text\/css|(text|application)\/(x-)?javascript|application\/(wasm|(x-)?font))/i
 
-function isCredential(name: string, policy: SharingPolicy): boolean {
-  // CGI and its heirs read `x_api_key` as `x-api-key`.
-  const dashed = name.replace(/[_.]/g, '-')
-  if (matchesAnyGlob(policy.credentialHeaders, name) || matchesAnyGlob(policy.credentialHeaders, dashed))
-    return true
-  return !NOT_CREDENTIALS.test(dashed) && CREDENTIAL_NAMES.test(dashed)
+const looksLikeCredential = memoised(
+  (name) => !NOT_CREDENTIALS.test(dashed(name)) && CREDENTIAL_NAMES.test(dashed(name)),
+)
+
+function isCredential(name: string, { credentialHeaders }: SharingPolicy): boolean {
+  if (looksLikeCredential(name)) return true
+  return (
+    credentialHeaders.length > 0 &&
+    [name, dashed(name)].some((each) => matchesAnyGlob(credentialHeaders, each))
+  )
 }
 
 /** The names of the cookies that may tell the origin who is asking. */

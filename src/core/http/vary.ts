@@ -1,4 +1,5 @@
 import { fingerprint } from '../util/hash.ts'
+import { memoised } from '../util/memoised.ts'
 import { type HeaderList, type HeaderReader, headerOf, isToken, splitList } from './headers.ts'
 
 /** Lists in which neither case nor spacing means anything (RFC 9110, 12.5). */
@@ -25,8 +26,10 @@ function normalise(name: string, value: string | null): string | null {
   return name === 'accept' ? splitList(value).join(',') : value
 }
 
+const rememberedFingerprint = memoised(fingerprint)
+
 function fingerprintOf(vary: readonly string[], request: HeaderReader): string {
-  return fingerprint(JSON.stringify(vary.map((name) => [name, normalise(name, request.get(name))])))
+  return rememberedFingerprint(JSON.stringify(vary.map((name) => [name, normalise(name, request.get(name))])))
 }
 
 /** Most copies that vary do so on nothing else. */

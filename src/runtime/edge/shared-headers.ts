@@ -40,15 +40,28 @@ export class SharedHeaders implements Requester {
   }
 
   get identity(): Identity {
-    this.#identity ??= identityOf(this.list, this.#route.policy)
+    const { policy } = this.#route
+    // Forwarding adds no header that our own patterns take for a credential, so most hits need no `list`.
+    const isPlain = (): boolean =>
+      policy.credentialHeaders.length === 0 && identityOf([...this.#client.headers], policy) === 'anonymous'
+    this.#identity ??= !this.#list && isPlain() ? 'anonymous' : identityOf(this.list, policy)
     return this.#identity
   }
 
   get(name: string): string | null {
-    // Most hits ask for no more than these two.
+    // Most hits ask for no more than these.
     if (name === 'authorization' && !this.#client.headers.has(name)) return null
     if (name === 'accept-encoding') return this.#coding()
+    if (name === 'cookie' && !this.#keepsCookies()) return null
     return headerOf(this.list, name) ?? null
+  }
+
+  #keepsCookies(): boolean {
+    const { cookies } = this.#route.policy
+    const header = this.#client.headers.get('cookie')
+    return cookies.length === 0
+      ? header !== null
+      : cookiesWith(header, cookies, 'send', 'key', 'bypass').length > 0
   }
 
   #beforeRules(): HeaderList {
