@@ -17,6 +17,7 @@ export const BY_URL = process.env.SHOAL_URL_ORIGIN === '1'
 
 /** WordPress's pages name avatars and emoji on other sites. */
 const LOOPBACK_ONLY = '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'
+const LOCALE = 'en-US'
 const BROWSER_PATIENCE_MS = 90_000
 
 /** The fleet and the application each need the other's address to start, so one port is held meanwhile. */
@@ -28,7 +29,11 @@ async function holdPort() {
 
 /** A browser with an empty cache, whose requests reach one data centre. */
 async function newVisitor({ browser, url }, colo, cookies = []) {
-  const context = await browser.newContext({ baseURL: url, extraHTTPHeaders: { 'shoal-colo': colo } })
+  const context = await browser.newContext({
+    baseURL: url,
+    locale: LOCALE,
+    extraHTTPHeaders: { 'shoal-colo': colo },
+  })
   context.setDefaultTimeout(BROWSER_PATIENCE_MS)
   await context.addCookies(cookies.map((cookie) => (cookie.domain ? cookie : { ...cookie, url })))
   const page = await context.newPage()
@@ -39,9 +44,14 @@ async function newVisitor({ browser, url }, colo, cookies = []) {
   return { context, page, replies, read }
 }
 
-/** Offers Chromium's codings. With others, it might miss a copy that a browser's request had leaked. */
+/** Offers Chromium's codings and language. With others, it might miss a copy that a browser's request had leaked. */
 async function get({ url }, path, colo = COLOS[0], more = {}) {
-  const sent = { 'shoal-colo': colo, 'accept-encoding': 'gzip, deflate, br, zstd', ...more }
+  const sent = {
+    'shoal-colo': colo,
+    'accept-encoding': 'gzip, deflate, br, zstd',
+    'accept-language': LOCALE,
+    ...more,
+  }
   const reply = await fetch(new URL(path, url), { headers: sent, redirect: 'manual' })
   const headers = Object.fromEntries(reply.headers)
   const cookies = reply.headers.getSetCookie()

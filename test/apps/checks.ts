@@ -71,19 +71,19 @@ export async function expectAssetsToHit(app, { context }, path, ownText) {
   }
 }
 
-/** Asks with no cookie for all that a visitor's browser was sent, in her data centre and in another. */
+/** Repeats a visitor's requests with all their headers but the cookies, in her data centre and in another. */
 export async function expectNoLeak(app, { replies }, personal) {
-  const requests = replies.map((reply) => reply.request())
-  const reads = requests.filter((each) => each.method() === 'GET' && each.url().startsWith(app.url))
-  const urls = new Set(
-    reads.filter((each) => !ASSET_KINDS.includes(each.resourceType())).map((each) => each.url()),
-  )
-  expect(urls.size).toBeGreaterThan(0)
-  for (const colo of ['AMS', 'SYD']) {
-    for (const url of urls) {
-      const { text, cookies } = await app.get(url, colo)
-      expect(text, url).not.toMatch(personal)
-      expect(cookies.join(), url).not.toMatch(personal)
+  const reads = replies
+    .map((reply) => reply.request())
+    .filter((each) => each.method() === 'GET' && each.url().startsWith(app.url))
+    .filter((each) => !ASSET_KINDS.includes(each.resourceType()))
+  expect(reads.length).toBeGreaterThan(0)
+  for (const read of reads) {
+    const sent = Object.entries(read.headers()).filter(([name]) => !/^(cookie|shoal-colo|if-.*)$/.test(name))
+    for (const colo of ['AMS', 'SYD']) {
+      const { text, cookies } = await app.get(read.url(), colo, Object.fromEntries(sent))
+      expect(text, read.url()).not.toMatch(personal)
+      expect(cookies.join(), read.url()).not.toMatch(personal)
     }
   }
 }

@@ -98,11 +98,12 @@ describe.each([
     expect((await get('/kept')).text).toBe('kept')
   })
 
-  it.runIf(name === 'S3')('signs every request, for a server that refuses a wrong signature', async () => {
-    expect(new Set(bucket.signed.map((header) => header?.split(' ')[0]))).toEqual(
-      new Set(['AWS4-HMAC-SHA256']),
-    )
-    const wrong = await new AwsClient({ ...KEY, secretAccessKey: 'wrong' }).fetch(`${bucket.origin}/kept`)
-    expect(wrong.status).toBe(403)
-  })
+  if (name === 'S3')
+    it('signs every request, for a server that refuses a wrong signature', async () => {
+      expect(new Set(bucket.signed.map((header) => header?.split(' ')[0]))).toEqual(
+        new Set(['AWS4-HMAC-SHA256']),
+      )
+      const wrong = await new AwsClient({ ...KEY, secretAccessKey: 'wrong' }).fetch(`${bucket.origin}/kept`)
+      expect(wrong.status).toBe(403)
+    })
 })

@@ -3,7 +3,7 @@ import { type CookieRule, cookiesWith } from './cookie-rules.ts'
 import { type Copy, expiryOf, type Head } from './copy.ts'
 import { type LifetimePolicy, takesRuledLifetime } from './freshness.ts'
 import { edited, type HeaderEdit, RESERVED_RESPONSE_HEADERS } from './header-rules.ts'
-import { type HeaderList, headerOf, splitList, withHeader, without } from './headers.ts'
+import { type HeaderList, type HeaderReader, headerOf, splitList, withHeader, without } from './headers.ts'
 import type { LifetimeHeader } from './lifetime-headers.ts'
 import { type NegotiationPolicy, negotiatedNames } from './negotiation.ts'
 
@@ -67,14 +67,26 @@ export function clientHeaders(
   return edited(own, policy.responseEdits, RESERVED_RESPONSE_HEADERS, secrets)
 }
 
-/** An origin that was not shown a visitor's session may start a new one, which would sign that visitor out. */
+/** A page that the visitor has gone to, as opposed to something that a page loads. */
+function isPage({ status, headers }: Head, request: HeaderReader): boolean {
+  const destination = request.get('sec-fetch-dest')
+  if (destination !== null) return destination === 'document' || destination === 'iframe'
+  const isRedirect = headerOf(headers, 'location') !== undefined
+  return status < 400 && (isRedirect || /html/i.test(headerOf(headers, 'content-type') ?? ''))
+}
+
+/**
+ * An origin that was not shown a visitor's session may start a new one, and an asset would then sign that visitor
+ * out. A page may mean to, or to renew a token.
+ */
 export function sparingDroppedCookies(
-  headers: HeaderList,
-  sent: string | null,
+  head: Head,
+  request: HeaderReader,
   rules: readonly CookieRule[],
 ): HeaderList {
-  if (headerOf(headers, 'set-cookie') === undefined) return headers
+  const { headers } = head
+  if (headerOf(headers, 'set-cookie') === undefined || isPage(head, request)) return headers
   const nameOf = (cookie: string): string | undefined => cookie.split('=', 1)[0]?.trim()
-  const dropped = cookiesWith(sent, rules, 'drop').map(nameOf)
+  const dropped = cookiesWith(request.get('cookie'), rules, 'drop').map(nameOf)
   return headers.filter(([name, value]) => name !== 'set-cookie' || !dropped.includes(nameOf(value)))
 }

@@ -2,13 +2,7 @@ import { matchesAnyGlob, matchesGlob } from '../util/glob.ts'
 import { memoised } from '../util/memoised.ts'
 import { cookieNames } from './cookies.ts'
 
-export const COOKIE_FIELDS = [
-  'dropCookies',
-  'keepCookies',
-  'unkeyedCookies',
-  'keyCookies',
-  'bypassCookies',
-] as const
+const COOKIE_FIELDS = ['dropCookies', 'keepCookies', 'unkeyedCookies', 'keyCookies', 'bypassCookies'] as const
 
 export type CookieField = (typeof COOKIE_FIELDS)[number]
 
@@ -35,7 +29,7 @@ export function cookieRulesOf(rule: Partial<Record<CookieField, string[]>>): Coo
   )
 }
 
-export function patternsOf(rules: readonly CookieRule[], field: CookieField): string[] {
+function patternsOf(rules: readonly CookieRule[], field: CookieField): string[] {
   return rules.flatMap((rule) => (rule.field === field ? [rule.pattern] : []))
 }
 
@@ -48,17 +42,23 @@ function asAnyServerReads(name: string): string {
     .toLowerCase()
 }
 
+/** It stands for the cookies of which no rule says anything else. */
+function isCatchAll({ field, pattern }: CookieRule): boolean {
+  return field === 'bypassCookies' && pattern === '*'
+}
+
 function decide(name: string, rules: readonly CookieRule[]): CookieFate {
-  const naming = rules.filter(({ pattern }) => matchesGlob(pattern, name))
-  const fields = naming.map(({ field }) => field)
+  const fields = rules.flatMap((rule) =>
+    !isCatchAll(rule) && matchesGlob(rule.pattern, name) ? [rule.field] : [],
+  )
   const isKeptOut = fields.length === 0 && rules.some(({ field }) => field === 'keepCookies')
   if (isKeptOut || fields.at(-1) === 'dropCookies') return 'drop'
-  // `*` stands for the cookies that nobody has vouched for.
-  const isVouchedFor = fields.includes('keyCookies') || fields.includes('unkeyedCookies')
-  if (patternsOf(naming, 'bypassCookies').some((pattern) => pattern !== '*' || !isVouchedFor)) return 'bypass'
-  const keyed = patternsOf(rules, 'keyCookies').map(asAnyServerReads)
-  if (fields.includes('keyCookies') || matchesAnyGlob(keyed, asAnyServerReads(name))) return 'key'
-  return fields.includes('unkeyedCookies') ? 'unkeyed' : 'send'
+  if (fields.includes('bypassCookies')) return 'bypass'
+  if (fields.includes('keyCookies')) return 'key'
+  if (matchesAnyGlob(patternsOf(rules, 'keyCookies').map(asAnyServerReads), asAnyServerReads(name)))
+    return 'key'
+  if (fields.includes('unkeyedCookies')) return 'unkeyed'
+  return rules.some(isCatchAll) ? 'bypass' : 'send'
 }
 
 function fateOfName(name: string, rules: readonly CookieRule[]): CookieFate {

@@ -11,7 +11,7 @@ import { dashed, type HeaderList, type HeaderReader, headerOf, splitList } from 
 // a lifetime that the origin did not give holds among anonymous requests only.
 
 /** What may tell the origin who is asking. Cache-Status shows it as the reason for not sharing. */
-export type Identity = 'anonymous' | 'cookie' | 'credential' | 'authorization'
+export type Identity = 'anonymous' | 'cookie' | 'credential' | 'authorization' | 'fragment'
 
 /** A request, as far as it decides which copy it may be given. */
 export interface Requester extends HeaderReader {
@@ -26,6 +26,7 @@ export interface SharingPolicy {
   keyHeaders: string[]
   cookies?: readonly CookieRule[]
   shareEvenIfPersonal: boolean
+  strictSharing?: boolean
 }
 
 export const DEFAULT_SHARING: SharingPolicy = {
@@ -45,6 +46,7 @@ const CREDENTIAL_NAMES = new RegExp(
 )
 /** Browsers and video players send these whoever uses them. */
 const NOT_CREDENTIALS = /^sec-(fetch|ch)-|user-agent$|^x-playback-session-id$|^cmcd-/
+const FRAGMENT_HEADERS = new Set(['hx-request', 'turbo-frame', 'x-pjax', 'x-up-version', 'x-inertia'])
 /** What pages are built from. Browsers send a site's cookies with these too. */
 const ASSET_TYPES =
   /^\s*((image|font|audio|video)\/|text\/css|(text|application)\/(x-)?javascript|application\/(wasm|(x-)?font))/i
@@ -61,6 +63,11 @@ function isCredential(name: string, { credentialHeaders }: SharingPolicy): boole
   )
 }
 
+/** How htmx, Turbo, jQuery and their like ask for a part of a page. Android sends its apps' names in the last. */
+function asksForFragment([name, value]: HeaderList[number]): boolean {
+  return FRAGMENT_HEADERS.has(name) || (name === 'x-requested-with' && !value.includes('.'))
+}
+
 /** The names of the cookies that may tell the origin who is asking. */
 export function identifyingCookies(header: string | undefined, policy: SharingPolicy): string[] {
   if (!policy.unknownCookiesMatter) return []
@@ -73,6 +80,7 @@ export function identityOf(headers: HeaderList, policy: SharingPolicy): Identity
   if (headerOf(headers, 'authorization') !== undefined) return 'authorization'
   const unkeyed = headers.filter(([name]) => !policy.keyHeaders.includes(name))
   if (unkeyed.some(([name]) => name !== 'cookie' && isCredential(name, policy))) return 'credential'
+  if (policy.strictSharing && unkeyed.some(asksForFragment)) return 'fragment'
   return identifyingCookies(headerOf(unkeyed, 'cookie'), policy).length === 0 ? 'anonymous' : 'cookie'
 }
 

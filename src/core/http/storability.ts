@@ -24,7 +24,7 @@ export type Refusal =
   | Exclude<Identity, 'anonymous'> // the request was identified, and the origin did not allow sharing
   | 'vary-star'
   | 'status'
-  | 'unkeyed' // a redirect or an error, which may be due to what was sent but is not in the key
+  | 'unkeyed' // it may be due to what was sent but is not in the key
   | 'no-lifetime' // no lifetime, and no validator to check it with
   | 'stream' // a body that is not meant to end
   | 'too-large'
@@ -34,6 +34,7 @@ export type Refusal =
 export interface StoragePolicy extends LifetimePolicy {
   stripSetCookie: boolean
   shareEvenIfPersonal: boolean
+  strictSharing?: boolean
   maxObjectSize: number
   lifetimeHeaders?: LifetimeHeader[]
   tagHeaders?: string[]
@@ -48,8 +49,8 @@ export interface OriginFetch extends Timing {
   seq: number
   /** The stored copy, if the reply is that copy as a 304 renewed it. */
   renews?: Copy
-  /** The origin was sent parameters or cookies that the key leaves out. */
-  hasUnkeyed?: boolean
+  /** What the origin was sent, and the key leaves out. */
+  unkeyed?: { url?: string; cookies?: string }
 }
 
 const MAX_HEADER_CHARACTERS = 48 * 1024
@@ -132,6 +133,21 @@ function copyOf(head: Head, judged: Head, vary: string[], fetch: OriginFetch, po
   }
 }
 
+function mayOweToUnkeyed(
+  head: Head,
+  vary: string[],
+  { unkeyed, receivedAt }: OriginFetch,
+  isRuled: boolean,
+): boolean {
+  if (!unkeyed) return false
+  // A redirect tends to repeat the query, and an odd value must not earn everybody an error.
+  if (head.status >= 300 && (head.status < 400 || !isRuled)) return true
+  // The origin has a cache of its own for each value of the cookie, and says so.
+  return (
+    unkeyed.cookies !== undefined && vary.includes('cookie') && (originLifetime(head, receivedAt) ?? 0) > 0
+  )
+}
+
 /** RFC 9111, 3, for a shared cache and a GET: the copy to keep, or why there is none. */
 export function toCopy(head: Head, fetch: OriginFetch, policy: StoragePolicy): Copy | Refusal {
   const { requester, renews } = fetch
@@ -147,10 +163,11 @@ export function toCopy(head: Head, fetch: OriginFetch, policy: StoragePolicy): C
   const isRuled = isRuledByStatus(head.status, policy)
   if (!isRuled && originLifetime(judged, fetch.receivedAt) === undefined && !allowsHeuristics(judged))
     return 'status'
-  // A redirect tends to repeat the query, and an odd value must not earn everybody an error.
-  if (fetch.hasUnkeyed && head.status >= 300 && (head.status < 400 || !isRuled)) return 'unkeyed'
+  if (mayOweToUnkeyed(judged, vary, fetch, isRuled)) return 'unkeyed'
   const copy = copyOf(head, judged, vary, fetch, policy)
-  if (requester.identity !== 'anonymous' && !mayShare(copy, requester)) return requester.identity
+  const isStrict = policy.strictSharing && !policy.shareEvenIfPersonal
+  if (requester.identity !== 'anonymous' && (isStrict || !mayShare(copy, requester)))
+    return requester.identity
   if (!isUseful(copy)) return 'no-lifetime'
   return !head.slice && (head.size ?? 0) > policy.maxObjectSize ? 'too-large' : copy
 }

@@ -1,5 +1,5 @@
 import * as v from 'valibot'
-import { PRESETS } from './presets.ts'
+import { ASSET_EXTENSIONS, PRESETS } from './presets.ts'
 import { type PresetName, type Rule, ruleSchema, type WrittenRule } from './rule-schema.ts'
 
 type Scope = Pick<Rule, 'host' | 'path' | 'extensions'>
@@ -30,7 +30,13 @@ function narrowed(rule: Rule, { host, path: within, extensions: outer }: Scope):
 }
 
 export function presetRules(names: PresetName | PresetName[] = [], scope: Scope = {}): Rule[] {
-  return [...new Set([names].flat())].flatMap(rulesOf).flatMap((rule) => narrowed(rule, scope))
+  const all = [...new Set([names].flat())]
+  const applications = all.filter((name) => name !== 'static').flatMap(rulesOf)
+  // Beside an application, `static` must not take its pages' cookies. It comes first, and keeps to assets.
+  const files = (all.includes('static') ? rulesOf('static') : []).map((rule) =>
+    applications.length > 0 ? { ...rule, extensions: ASSET_EXTENSIONS } : rule,
+  )
+  return [...files, ...applications].flatMap((rule) => narrowed(rule, scope))
 }
 
 /** A rule's own fields come after its presets, and so override them. */

@@ -17,6 +17,7 @@ export interface Policy extends StoragePolicy, KeyPolicy, SharingPolicy, Request
   purgeLag?: number
   purgeAllQueries: boolean
   retryWithCookies?: boolean
+  revalidate?: boolean
   invalidateOnWrite: boolean
   bypass: boolean
   bypassHeaders: string[]
@@ -37,6 +38,7 @@ export function cautiousPart(rule: Rule): Rule {
     removeResponseHeaders: rule.removeResponseHeaders,
     bypass: rule.bypass || undefined,
     unknownCookiesMatter: rule.unknownCookiesMatter || undefined,
+    strictSharing: rule.strictSharing || undefined,
     isCautious: true,
   }
 }
@@ -80,6 +82,11 @@ function unknownCookiesMatter(rules: Rule[]): boolean {
   return !rules.some((rule) => rule.bypassCookies?.length && !rule.isCautious)
 }
 
+/** A cookie that is named for the whole site must not undo the exception for a folder of assets. */
+function exceptionsLast(rules: Rule[]): Rule[] {
+  return rules.toSorted((a, b) => Number(a.path !== undefined) - Number(b.path !== undefined))
+}
+
 export function policyOf({ http }: Settings, matching: Rule[]): Policy {
   const rules = afterResets(matching)
   return {
@@ -103,7 +110,7 @@ export function policyOf({ http }: Settings, matching: Rule[]): Policy {
     bypassHeaders: [],
     bypassQuery: [],
     ...combined(rules),
-    cookies: rules.flatMap(cookieRulesOf),
+    cookies: exceptionsLast(rules).flatMap(cookieRulesOf),
     requestEdits: rules.flatMap((rule) => editsOf(rule.removeRequestHeaders, rule.setRequestHeaders)),
     responseEdits: rules.flatMap((rule) => editsOf(rule.removeResponseHeaders, rule.setResponseHeaders)),
   }

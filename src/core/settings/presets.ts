@@ -8,11 +8,13 @@ const COMMON: RuleInput = {
   unkeyedCookies: ['__cflb'],
   // A cookie that no preset names may be a plug-in's session, so it goes on identifying its visitor.
   unknownCookiesMatter: true,
-  // An application sends `s-maxage` without knowing that a server in front of it asks for a password.
+  // An application, or its web server, gives lifetimes without knowing who a page was made for.
+  strictSharing: true,
   bypassHeaders: ['authorization'],
 }
 
-const ASSET_EXTENSIONS = 'css js mjs map avif gif ico jpeg jpg png svg webp eot otf ttf woff woff2'.split(' ')
+export const ASSET_EXTENSIONS =
+  'css js mjs map avif gif ico jpeg jpg png svg webp eot otf ttf woff woff2 mp3 mp4 webm'.split(' ')
 
 /** The origin gets no cookie, so it cannot answer with anything personal, and signed-in readers hit. */
 const FOR_ALL: RuleInput = { dropCookies: ['*'], retryWithCookies: true }
@@ -40,7 +42,11 @@ export const PRESETS: Record<PresetName, RuleInput[]> = {
         'woocommerce_*',
         'wp_woocommerce_session_*',
         'store_notice*',
+        // Plug-ins have sessions of their own, and WordPress sends no `Vary: Cookie`.
+        '*',
       ],
+      // A feed keeps its validators when an older post is withdrawn.
+      revalidate: false,
       // These stay behind after signing out, and only the login and admin pages read them.
       dropCookies: [...TRACKING_COOKIES, 'wordpress_test_cookie', 'wp-settings-*', 'wp_lang'],
       bypassQuery: [
@@ -59,6 +65,7 @@ export const PRESETS: Record<PresetName, RuleInput[]> = {
       ],
       bypass: true,
     },
+    { path: ['*/wp-includes/*', '*/wp-content/*'], revalidate: true },
     assets('*/wp-admin/*', '*/wp-includes/*', '*/wp-content/*'),
   ],
   nextjs: [
@@ -71,6 +78,8 @@ export const PRESETS: Record<PresetName, RuleInput[]> = {
       // Browsers would apply the year of `stale-while-revalidate` that is meant for us.
       defaultBrowserTtl: '0s',
     },
+    // The Pages Router's link clicks. No purge of a page could name them, since the path holds the build's id.
+    { path: '*/_next/data/*', bypass: true },
     { path: '*/_next/static/*', ...FOR_ALL },
     {
       path: ['*/_next/image', '*/_next/image/'],
@@ -86,7 +95,7 @@ export const PRESETS: Record<PresetName, RuleInput[]> = {
       defaultTtl: '5m',
       bypassCookies: ['*session*', 'messages'],
       keyCookies: ['django_language'],
-      // A page that uses the token sets the cookie again, and so is never stored.
+      // A page that uses the token sets the cookie again, or is cached for each cookie, and so is not stored.
       unkeyedCookies: ['__cflb', '*csrftoken'],
     },
     { path: '*/admin/*', bypass: true },
@@ -104,5 +113,13 @@ export const PRESETS: Record<PresetName, RuleInput[]> = {
     assets(...inWikiFolder('resources/*', 'skins/*', 'extensions/*', 'images/*')),
     { path: inWikiFolder('load.php'), ...FOR_ALL },
   ],
-  static: [{ ...COMMON, ...FOR_ALL, defaultTtl: '10m' }],
+  static: [
+    {
+      ...COMMON,
+      ...FOR_ALL,
+      defaultTtl: '10m',
+      // A sign-in in front of the site comes back with these, needs its cookies, and works only once.
+      bypassQuery: ['code', 'state', 'ticket', '*token', 'SAML*'],
+    },
+  ],
 }

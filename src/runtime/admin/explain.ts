@@ -128,7 +128,6 @@ async function fetchAndJudge(
       receivedAt,
       bodyId: '',
       requester: requesterOf(asked),
-      hasUnkeyed: asked.unkeyed !== undefined,
     }
     const verdict = judge(head, asked, fetch, { ...policy, sliceSize: settings.http.sliceSize })
     // The edge would ask again with the query as the client wrote it.

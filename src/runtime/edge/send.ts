@@ -51,7 +51,7 @@ export function send(
   const own = trail.at(-1)
   let given = [...head.headers, ...more]
   if (policy && (source !== 'bypass' || isAfterLookup(own)))
-    given = sparingDroppedCookies(given, request.headers.get('cookie'), policy.cookies)
+    given = sparingDroppedCookies({ ...head, headers: given }, request.headers, policy.cookies)
   const headers = headersToSend(parts, { ...head, headers: given }, answer.copy, policy)
   if (headers instanceof Response) {
     discard(body)

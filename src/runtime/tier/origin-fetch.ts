@@ -2,8 +2,9 @@ import { type Body, discard, fromStream, gather, metered, SMALL_BODY_BYTES } fro
 import type { Head } from '../../core/http/copy.ts'
 import type { HeaderList } from '../../core/http/headers.ts'
 import { formatRange } from '../../core/http/range.ts'
-import { type OriginFetch, type StoragePolicy, toCopy } from '../../core/http/storability.ts'
+import { type OriginFetch, toCopy } from '../../core/http/storability.ts'
 import { conditionsFor } from '../../core/http/validation.ts'
+import type { Policy } from '../../core/settings/policy.ts'
 import type { Count } from '../../core/stats/counters.ts'
 import { ignore, withDeadline } from '../../core/util/async.ts'
 import { NO_BYTES } from '../../core/util/bytes.ts'
@@ -41,7 +42,7 @@ function fetchOf(request: CacheRequest, sentAt: number): OriginFetch {
     seq,
     requester: requesterOf(request),
     bodyId: crypto.randomUUID(),
-    hasUnkeyed: request.unkeyed !== undefined,
+    unkeyed: request.unkeyed,
     ...times,
   }
 }
@@ -126,9 +127,12 @@ async function get(access: OriginAccess, request: CacheRequest, signal: AbortSig
 }
 
 /** A 304 is of no use if the copy could not be shared for this request, say because of its cookie. */
-function withUsableCopy(request: CacheRequest, policy: StoragePolicy): CacheRequest {
+function withUsableCopy(request: CacheRequest, policy: Policy): CacheRequest {
   const { held } = request
-  const isUsable = held && typeof toCopy(held, fetchOf(request, Date.now()), policy) !== 'string'
+  const isUsable =
+    held &&
+    policy.revalidate !== false &&
+    typeof toCopy(held, fetchOf(request, Date.now()), policy) !== 'string'
   return isUsable ? request : { ...request, held: undefined }
 }
 

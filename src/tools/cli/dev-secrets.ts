@@ -19,7 +19,7 @@ function fileOf({ path = '.', env }: Config): string {
 
 function readVariables(path: string): Variables {
   try {
-    return existsSync(path) ? parseEnv(readTextFile(path)) : {}
+    return existsSync(path) ? parseEnv(readTextFile(path).replace(/\r\n?/g, '\n')) : {}
   } catch (error) {
     throw new Error(`${path} cannot be read: ${messageOf(error)}`)
   }

@@ -23,7 +23,8 @@ describe('wordpress', () => {
   cases({ preset: 'wordpress', rules }, [
     ['/product/kelp/', 'woocommerce_items_in_cart=1', 'bypass'],
     ['/product/kelp/', 'wp_woocommerce_session_1f=1', 'bypass'],
-    ['/product/kelp/', 'sbjs_session=1; tk_ai=1; PHPSESSID=1', 'PHPSESSID=1'],
+    ['/product/kelp/', 'sbjs_session=1; tk_ai=1; cmplz_marketing=deny', ''],
+    ['/product/kelp/', 'PHPSESSID=1', 'bypass'],
     ['/?add-to-cart=7', '', 'bypass'],
     ['/?wc-ajax=get_refreshed_fragments', '', 'bypass'],
     ['/?rest_route=/wc/store/v1/cart', '', 'bypass'],
@@ -50,8 +51,27 @@ describe('nextjs', () => {
   cases({ preset: 'nextjs', rules: [{ reset: ['bypassCookies'], bypassCookies }] }, [
     ['/about', 'theme=dark', 'theme=dark'],
     ['/about', 'session=1', 'bypass'],
+    ['/_next/static/chunks/1f.js', 'session=1', ''],
+    ['/_next/data/build/about.json', '', 'bypass'],
   ])
   cases({ preset: 'nextjs', rules: [{ dropCookies: ['theme'] }] }, [['/about', 'theme=dark', '']])
+})
+
+describe('keepCookies beside a preset', () => {
+  cases({ preset: 'wordpress', rules: [{ keepCookies: ['club'] }] }, [
+    ['/', 'unknown=1', ''],
+    ['/', 'club=1', 'bypass'],
+    ['/', 'wp-postpass_1f=1', 'bypass'],
+  ])
+})
+
+describe('static', () => {
+  cases({ preset: 'static' }, [['/callback?code=1', 'state=1', 'bypass']])
+  cases({ preset: ['django', 'static'] }, [
+    ['/about/', 'sessionid=1', 'bypass'],
+    ['/contact/', 'csrftoken=1; club=1', 'csrftoken=1; club=1'],
+    ['/files/map.png', 'club=1', ''],
+  ])
 })
 
 describe('django', () => {

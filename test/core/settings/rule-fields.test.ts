@@ -30,6 +30,8 @@ describe('cookies', () => {
     [[{ dropCookies: ['a'] }, { keepCookies: ['a'] }], 'a=1', 'send'],
     [[{ bypassCookies: ['*'] }, { keyCookies: ['a'] }], 'a=1', 'key'],
     [[{ bypassCookies: ['*', 'a*'] }, { unkeyedCookies: ['a'] }], 'a=1', 'bypass'],
+    [[{ dropCookies: ['a'] }, { path: '/*', bypassCookies: ['*'] }], 'a=1', 'drop'],
+    [[{ path: '/*', dropCookies: ['*'] }, { bypassCookies: ['a'] }], 'a=1', 'drop'],
     [[{ keepCookies: ['a'] }], 'nameless', 'drop'],
     [[{ keepCookies: ['a'] }], 'a={"b": 1, "c": 2}', 'send'],
     [[{ keyCookies: ['my_lang'] }], 'My.l%61ng=de', 'key'],

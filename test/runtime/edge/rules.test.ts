@@ -14,6 +14,9 @@ const RULES = [
   { path: '/assets/guarded/*', retryWithCookies: true },
   { path: '/key/*', keyCookies: ['lang'], defaultTtl: '1h' },
   { path: '/unkeyed/*', unkeyedCookies: ['csrf'], unkeyedQuery: ['from'], ignoreQuery: ['utm_*'] },
+  { path: '/strict/*', strictSharing: true, defaultTtl: '1h' },
+  { path: '/whole/*', revalidate: false },
+  { path: '/unkeyed/*', defaultTtl: '1h' },
   { path: '/query/*', bypassQuery: ['preview'] },
   { path: '/status/*', ttlByStatus: { 302: '1m', 404: '1s' } },
   { path: '/browser/*', ttl: '1d', browserTtl: '1m' },
@@ -101,6 +104,8 @@ describe.each([
       const path = serve('assets', { headers: { 'set-cookie': ['session=new', 'other=1'] } })
       const given = async (cookie) => (await site.get(path, { headers: { cookie } })).headers['set-cookie']
       expect(await given('session=ann')).toEqual(['other=1'])
+      const page = await site.get(path, { headers: { cookie: 'session=ann', 'sec-fetch-dest': 'document' } })
+      expect(page.headers['set-cookie']).toEqual(['session=new', 'other=1'])
       expect(await given('_ga=1')).toEqual(['session=new', 'other=1'])
     })
 
@@ -123,13 +128,18 @@ describe.each([
 
   describe('what is unkeyed', () => {
     it('is sent on a miss, and tells no copies apart', async () => {
-      const path = serve('unkeyed', cacheable('page', { vary: 'Cookie' }))
+      const path = serve('unkeyed', { headers: { vary: 'Cookie' } })
       await site.get(`${path}?from=mail&utm_source=x&page=2`, { headers: { cookie: 'csrf=1' } })
       await site.get(`${path}?page=2&from=feed`, { colo: 'SYD', headers: { cookie: 'csrf=2' } })
       await site.get(`${path}?page=2`)
       expect(site.origin.seen(path)).toMatchObject([
         { url: `${path}?from=mail&page=2`, headers: { cookie: 'csrf=1' } },
       ])
+    })
+
+    it('is not stored if the origin keeps a page for each cookie', async () => {
+      const path = serve('unkeyed', echo('cookie', VARYING))
+      for (const cookie of ['csrf=ann', 'csrf=bob']) expect(await withCookie(path, cookie)).toBe(cookie)
     })
 
     it.each([301, 404])("puts no reader's %i before the next", async (status) => {
@@ -141,6 +151,31 @@ describe.each([
       expect((await site.get(`${path}?from=ann`)).status).toBe(status)
       expect((await site.get(path)).text).toBe('page')
     })
+  })
+
+  it.each([
+    ['x-api-key', 'partner', { 'cache-control': 's-maxage=60' }],
+    ['cookie', 'club=ann', { 'cache-control': 'max-age=60' }],
+    ['hx-request', 'true', {}],
+    ['x-requested-with', 'XMLHttpRequest', {}],
+  ])('strictSharing stores no reply to %s', async (name, value, labels) => {
+    const path = serve('strict', echo(name, labels))
+    expect((await site.get(path, { headers: { [name]: value } })).text).toBe(value)
+    expect((await site.get(path, { colo: 'SYD' })).text).toBe('none')
+    const inApp = await site.get(path, { colo: 'SYD', headers: { 'x-requested-with': 'com.example.app' } })
+    expect(inApp.cacheStatus).toContain('; hit')
+  })
+
+  it('an origin whose validators miss changes is asked for the whole', async () => {
+    const route =
+      (body) =>
+      ({ headers }) =>
+        headers['if-none-match'] ? { status: 304 } : cacheable(body, { etag: '"1"' })
+    const path = serve('whole', route('old'))
+    await site.get(path)
+    site.origin.serve(route('new'), path)
+    await site.controls.advance(3_601_000)
+    expect((await site.get(path)).text).toBe('new')
   })
 
   it('a parameter sends its request past the cache', async () => {

@@ -77,7 +77,7 @@ test('--preset adds to the presets of the project', () => {
 
 test('secrets come from the environment before .dev.vars, and only your own Worker gets the whole file', () => {
   const folder = temporaryFolder(onTestFinished)
-  writeFileSync(join(folder, '.dev.vars'), 'SHOAL_ADMIN_TOKEN=\nSHOAL_PURGE_TOKEN=p\nKEY=file\nOTHER=o\n')
+  writeFileSync(join(folder, '.dev.vars'), 'SHOAL_ADMIN_TOKEN=\nSHOAL_PURGE_TOKEN=p\rKEY=file\r\nOTHER=o\n')
   writeFileSync(join(folder, '.dev.vars.staging'), 'KEY="two\\nlines"\n')
   const config = { path: join(folder, 'wrangler.toml') }
   const settings = parseSettings({ origin: SERVER, rules: [{ setRequestHeaders: { a: { secret: 'KEY' } } }] })

@@ -23,7 +23,7 @@ export interface Verdict {
 }
 
 /** These mark a reply as one visitor's own, or are the owner's word that it may be. */
-const PRIVATE = /^(private|no-store|set-cookie|cookie|credential|authorization|vary-star|rule-.*)$/
+const PRIVATE = /^(private|no-store|set-cookie|cookie|credential|authorization|fragment|vary-star|rule-.*)$/
 /** Headers that differ between visitors, each with the field that folds it to a few values, if one does. */
 const PERSONAL_VARY = [['accept', 'acceptTypes'], ['accept-language', 'languages'], ['referer']]
 
@@ -70,6 +70,10 @@ function whyNoChange(obstacle: string, result: Explained): string {
     case 'credential':
     case 'authorization':
       return `The origin may know the visitor by ${listed(result.credentials)}. Explain the URL without that to see what anonymous visitors get.`
+    case 'fragment':
+      return `If the origin answers ${listed(result.credentials)} with the same part for everybody, name it in keyHeaders.`
+    case 'rule-cookie':
+      return 'The rule is there to keep such requests apart. A cookie that the origin never reads can be withheld from it with dropCookies, and one with few values can go into keyCookies.'
     case 'shared-even-if-personal':
       return "A rule shares even personal replies here, so a lifetime would give one visitor's page to all."
     case 'wildcard':
@@ -82,6 +86,8 @@ function whyNoChange(obstacle: string, result: Explained): string {
       return 'Raise http.maxObjectSize, or have the origin send Accept-Ranges: bytes and a strong ETag, so that it is stored in slices.'
     case 'status':
     case 'unkeyed':
+      if (status < 300)
+        return 'Explain the URL without the unkeyed cookies: such a request stores it for all.'
       if (status >= 400) return `Mend the origin's ${status} first.`
       return 'A temporary redirect often depends on who asks. Explain the URL that it leads to.'
     default:
