@@ -127,7 +127,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
   const zone = zoneOf(options.zone, originsOf(parsed).includes(ZONE))
   const { log = ignore, edges: sites = defaultSites(topology), edgeCapacity, workerOptions } = options
   const { secrets, onRequest } = options
-  const { adminToken = secrets?.SHOAL_ADMIN_TOKEN ?? randomBytes(24).toString('base64url') } = options
+  const { adminToken = secrets?.SHOAL_ADMIN_TOKEN ?? randomBytes(24).toString('hex') } = options
   const vars = { ...secrets, SHOAL: variable, SHOAL_ADMIN_TOKEN: adminToken ?? undefined }
   const scripts = await scriptsFor(options.main, included)
   const isLibrary = options.main !== undefined
