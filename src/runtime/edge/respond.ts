@@ -66,7 +66,9 @@ function fitRange(request: Request, entity: Entity, now: number): Fitted {
     headerOf(head.headers, 'content-encoding') === undefined ||
     headerOf(head.headers, 'accept-ranges') === 'bytes' ||
     strongValidator(head.headers, now) !== undefined
-  const spec = head.status === 200 && takesRanges ? parseRange(request.headers.get('range')) : undefined
+  // A fallback origin's page of apology is no part of the file that the client has begun.
+  const isWhole = head.status === 200 && !head.fromFallbackOrigin
+  const spec = isWhole && takesRanges ? parseRange(request.headers.get('range')) : undefined
   if (!spec || head.size === undefined || !passesIfRange(request.headers, head.headers, now)) {
     return { head, body: entity.open() }
   }
@@ -76,7 +78,7 @@ function fitRange(request: Request, entity: Entity, now: number): Fitted {
     const headers = withHeader(head.headers, 'content-range', contentRange)
     const size = span.end - span.start
     return {
-      head: { ...head, status: 206, statusText: 'Partial Content', headers, size },
+      head: { status: 206, statusText: 'Partial Content', headers, size },
       body: entity.open(span),
     }
   }

@@ -127,6 +127,7 @@ export async function startFleet(options: FleetOptions): Promise<Fleet> {
   const zone = zoneOf(options.zone, originsOf(parsed).includes(ZONE))
   const { log = ignore, edges: sites = defaultSites(topology), edgeCapacity, workerOptions } = options
   const { secrets, onRequest } = options
+  // Hexadecimal, since a token that began with a dash would be taken for a flag.
   const { adminToken = secrets?.SHOAL_ADMIN_TOKEN ?? randomBytes(24).toString('hex') } = options
   const vars = { ...secrets, SHOAL: variable, SHOAL_ADMIN_TOKEN: adminToken ?? undefined }
   const scripts = await scriptsFor(options.main, included)

@@ -338,6 +338,10 @@ describe.each([
       ])
       expect((await site.get(path, { headers: { cookie: 'session=1' } })).text).toBe('sorry')
       expect((await site.get(path, { method: 'POST' })).status).toBe(502)
+      expect(await site.get(path, { headers: { range: 'bytes=2-' } })).toMatchObject({
+        status: 200,
+        text: 'sorry',
+      })
       site.origin.serve(
         ({ headers }) => (headers['if-modified-since'] ? { status: 304 } : cacheable('back')),
         path,
