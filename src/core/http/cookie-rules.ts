@@ -17,8 +17,10 @@ export type CookieFate = 'drop' | 'bypass' | 'key' | 'unkeyed' | 'send'
 
 export const NO_COOKIE_RULES: readonly CookieRule[] = []
 
+type Judge = (name: string) => CookieFate
+
 /** Every hit asks about the same few names, and a preset has a hundred patterns. */
-const remembered = new WeakMap<readonly CookieRule[], (name: string) => CookieFate>()
+const remembered = new WeakMap<readonly CookieRule[], Judge>()
 
 /** Within one rule, the pattern that spells out more of a name comes last, and so decides. */
 export function cookieRulesOf(rule: Partial<Record<CookieField, string[]>>): CookieRule[] {
@@ -61,22 +63,23 @@ function decide(name: string, rules: readonly CookieRule[]): CookieFate {
   return rules.some(isCatchAll) ? 'bypass' : 'send'
 }
 
-function fateOfName(name: string, rules: readonly CookieRule[]): CookieFate {
-  let fateUnderRules = remembered.get(rules)
-  if (!fateUnderRules) {
-    fateUnderRules = memoised((each) => decide(each, rules))
-    remembered.set(rules, fateUnderRules)
+function judgeUnder(rules: readonly CookieRule[]): Judge {
+  let judge = remembered.get(rules)
+  if (!judge) {
+    judge = memoised((name) => decide(name, rules))
+    remembered.set(rules, judge)
   }
-  return fateUnderRules(name)
+  return judge
 }
 
 /** Some servers end a cookie at a comma or a space, so a value may hide a second name. */
 function fateOf(cookie: string, rules: readonly CookieRule[]): CookieFate {
+  const fateOfName = judgeUnder(rules)
   const equals = cookie.indexOf('=')
-  if (equals > 0 && !/[,\s]/.test(cookie)) return fateOfName(cookie.slice(0, equals), rules)
+  if (equals > 0 && !/[,\s]/.test(cookie)) return fateOfName(cookie.slice(0, equals))
   const [first = '', ...hidden] = cookieNames(cookie)
-  const fate = fateOfName(first, rules)
-  const others = hidden.map((name) => fateOfName(name, rules))
+  const fate = fateOfName(first)
+  const others = hidden.map(fateOfName)
   if (fate === 'bypass' || others.includes('bypass')) return 'bypass'
   if (fate === 'drop') return fate
   const bypassing = patternsOf(rules, 'bypassCookies')
@@ -97,4 +100,24 @@ export function cookiesWith(
     if (cookie !== '' && fates.includes(fateOf(cookie, rules))) found.push(cookie)
   }
   return found
+}
+
+/** As a browser writes the header, with no name hidden in a value. */
+const PLAIN_HEADER = /^[^=;,\s]+=[^;,\s]*(; [^=;,\s]+=[^;,\s]*)*$/
+
+/** Whether `cookiesWith` would find any. Every hit asks, so for a plain header only the names are cut out. */
+export function hasCookieWith(
+  header: string | null,
+  rules: readonly CookieRule[],
+  ...fates: CookieFate[]
+): boolean {
+  if (header === null) return false
+  if (!PLAIN_HEADER.test(header)) return cookiesWith(header, rules, ...fates).length > 0
+  const fateOfName = judgeUnder(rules)
+  for (let start = 0; ; ) {
+    if (fates.includes(fateOfName(header.slice(start, header.indexOf('=', start))))) return true
+    const end = header.indexOf(';', start)
+    if (end < 0) return false
+    start = end + 2
+  }
 }

@@ -1,4 +1,4 @@
-import { cookiesWith } from '../http/cookie-rules.ts'
+import { hasCookieWith } from '../http/cookie-rules.ts'
 import type { HeaderReader } from '../http/headers.ts'
 import { hasParameter, normaliseUrl } from '../http/key.ts'
 import { BoundedMap } from '../util/bounded-map.ts'
@@ -138,5 +138,5 @@ export function bypassOf(
   if (hasBypassQuery) return 'rule-query'
   if (policy.bypassHeaders.some((name) => request.get(name) !== null)) return 'rule-header'
   if (policy.cookies.length === 0) return undefined
-  return cookiesWith(request.get('cookie'), policy.cookies, 'bypass').length > 0 ? 'rule-cookie' : undefined
+  return hasCookieWith(request.get('cookie'), policy.cookies, 'bypass') ? 'rule-cookie' : undefined
 }

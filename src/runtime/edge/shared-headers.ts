@@ -1,5 +1,5 @@
 import { codingFor, type OfferedCoding } from '../../core/http/coding.ts'
-import { cookiesWith } from '../../core/http/cookie-rules.ts'
+import { hasCookieWith } from '../../core/http/cookie-rules.ts'
 import { forwardedHeaders, sharedHeaders } from '../../core/http/forwarding.ts'
 import { ruledHeaders, unkeyedCookies } from '../../core/http/header-rules.ts'
 import { type HeaderList, headerOf } from '../../core/http/headers.ts'
@@ -36,7 +36,7 @@ export class SharedHeaders implements Requester {
   }
 
   get hasKeyCookies(): boolean {
-    return cookiesWith(this.#client.headers.get('cookie'), this.#route.policy.cookies, 'key').length > 0
+    return hasCookieWith(this.#client.headers.get('cookie'), this.#route.policy.cookies, 'key')
   }
 
   get identity(): Identity {
@@ -59,9 +59,7 @@ export class SharedHeaders implements Requester {
   #keepsCookies(): boolean {
     const { cookies } = this.#route.policy
     const header = this.#client.headers.get('cookie')
-    return cookies.length === 0
-      ? header !== null
-      : cookiesWith(header, cookies, 'send', 'key', 'bypass').length > 0
+    return cookies.length === 0 ? header !== null : hasCookieWith(header, cookies, 'send', 'key', 'bypass')
   }
 
   #beforeRules(): HeaderList {

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { clientHeaders } from '../../../src/core/http/client-headers.ts'
-import { cookiesWith } from '../../../src/core/http/cookie-rules.ts'
+import { cookiesWith, hasCookieWith } from '../../../src/core/http/cookie-rules.ts'
 import { edited, RESERVED_REQUEST_HEADERS, ruledHeaders } from '../../../src/core/http/header-rules.ts'
 import { keyOf } from '../../../src/core/http/key.ts'
 import { acceptedTypes, deviceClassOf, languageFor } from '../../../src/core/http/negotiation.ts'
@@ -43,6 +43,13 @@ describe('cookies', () => {
       fate,
     ])
   })
+
+  it.each(['a=1; s=2', 'a=1;s=2', 's=; a=1', 'a=b=c; b=; s=2', 'a; s=2', 'a=1; s'])(
+    'are all looked at in %s',
+    (header) => {
+      expect(hasCookieWith(header, policy([{ bypassCookies: ['s'] }]).cookies, 'bypass')).toBe(true)
+    },
+  )
 
   it('make one key in any order, unless they share a name', () => {
     const key = (cookie) => keyOf('u', policy([{ keyCookies: ['a', 'b'] }]), new Headers({ cookie }))
