@@ -126,7 +126,7 @@ function copyOf(head: Head, judged: Head, vary: string[], fetch: OriginFetch, po
     variant: variantOf(vary, fetch.requester),
     bodyId: fetch.bodyId,
     audience,
-    forAuthorized: audience === 'everyone' && allowsAuthorization(judged),
+    forAuthorized: audience === 'everyone' && allowsAuthorization(judged) && !policy.strictSharing,
     tags: tagsOf(head.headers, policy.tagHeaders),
     fromFallbackOrigin: head.fromFallbackOrigin,
     seq: fetch.seq,

@@ -10,7 +10,6 @@ const COMMON: RuleInput = {
   unknownCookiesMatter: true,
   // An application, or its web server, gives lifetimes without knowing who a page was made for.
   strictSharing: true,
-  bypassHeaders: ['authorization'],
 }
 
 export const ASSET_EXTENSIONS =

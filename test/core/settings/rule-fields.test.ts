@@ -42,6 +42,7 @@ describe('cookies', () => {
     expect(FATES.filter((each) => cookiesWith(cookie, policy(rules).cookies, each).length > 0)).toEqual([
       fate,
     ])
+    expect(FATES.filter((each) => hasCookieWith(cookie, policy(rules).cookies, each))).toEqual([fate])
   })
 
   it.each(['a=1; s=2', 'a=1;s=2', 's=; a=1', 'a=b=c; b=; s=2', 'a; s=2', 'a=1; s'])(

@@ -166,6 +166,14 @@ describe.each([
     expect(inApp.cacheStatus).toContain('; hit')
   })
 
+  it('strictSharing gives no copy to a request with Authorization', async () => {
+    const path = serve('strict', echo('authorization', { 'cache-control': 'public, s-maxage=60' }))
+    for (const authorization of ['Basic ann', undefined, 'Basic ann', undefined])
+      expect((await site.get(path, { headers: authorization && { authorization } })).text).toBe(
+        authorization ?? 'none',
+      )
+  })
+
   it('an origin whose validators miss changes is asked for the whole', async () => {
     const route =
       (body) =>
