@@ -4,7 +4,7 @@ import { send } from '../support/client.ts'
 import { cacheable, startOrigin } from '../support/origin.ts'
 import { startSite } from '../support/site.ts'
 import { startBaselines, startProxy } from './peers.ts'
-import { interleaved, verdict } from './wrk.ts'
+import { interleaved, sideBySide, verdict } from './wrk.ts'
 
 const edges = [{ colo: 'AMS', latitude: 52, longitude: 5 }]
 
@@ -89,19 +89,24 @@ export async function presets(defer) {
   const origin = defer(await startOrigin())
   const page = { body: Buffer.alloc(10_240, 'x'), headers: { 'content-type': 'text/html' } }
   const [bare, labelled] = [origin.serve(page), origin.serve(cacheable(page.body, page.headers))]
-  for (const preset of PRESET_NAMES) {
-    const givesLifetimes = preset === 'nextjs' || preset === 'mediawiki'
+  // The first pair is alike, and shows the noise.
+  for (const preset of [undefined, ...PRESET_NAMES]) {
+    const givesLifetimes = [undefined, 'nextjs', 'mediawiki'].includes(preset)
     const path = `${givesLifetimes ? labelled : bare}?utm_source=news&utm_medium=mail`
-    const sites = [
-      defer(await startSite({ rules: givesLifetimes ? [] : [{ defaultTtl: '10m' }] }, { origin, edges })),
-      defer(await startSite({ preset }, { origin, edges })),
-    ]
-    const [without, under] = sites.map(({ fleet }) => ({
-      url: fleet.edges[0].directUrl + path,
-      headers: BROWSER,
-    }))
-    const run = await interleaved({ without, under })
-    verdict(`Hits with the preset ${preset} / without`, run.ratio('under', 'without'), 'at least', 0.95)
+    const sites = []
+    try {
+      for (const settings of [{ rules: givesLifetimes ? [] : [{ defaultTtl: '10m' }] }, { preset }])
+        sites.push(await startSite(settings, { origin, edges }))
+      const targets = sites.map(({ fleet }) => ({ url: fleet.edges[0].directUrl + path, headers: BROWSER }))
+      verdict(
+        `Hits with the preset ${preset ?? '(none)'} / without`,
+        await sideBySide(...targets),
+        'at least',
+        0.95,
+      )
+    } finally {
+      await Promise.all(sites.map((site) => site.stop()))
+    }
   }
   if (origin.requests.length > 4 * PRESET_NAMES.length) throw new Error('the requests were not all hits')
 }

@@ -1,4 +1,4 @@
-import { execFile, spawnSync } from 'node:child_process'
+import { execFile, execFileSync, spawnSync } from 'node:child_process'
 import { promisify } from 'node:util'
 
 export const SECONDS = Number(process.env.BENCH_SECONDS ?? 3)
@@ -41,6 +41,21 @@ export async function interleaved(targets) {
     rate: (name) => Math.round(median(rates[name])),
     ratio: (name, base) => median(rates[name].map((rate, round) => rate / rates[base][round])),
   }
+}
+
+/**
+ * The rate of `other` against that of `base`, for differences that are smaller than the machine's own moods. Both are
+ * loaded at once, and this process's runtimes share one core, so each meets the same machine. Needs Linux.
+ */
+export async function sideBySide(base, other) {
+  const runtimes = execFileSync('pgrep', ['-P', String(process.pid), 'workerd'], { encoding: 'utf8' })
+  for (const pid of runtimes.trim().split('\n')) execFileSync('taskset', ['-a', '-p', '-c', '0', pid])
+  const ratios = []
+  for (let round = -1; round < ROUNDS; round++) {
+    const [first, second] = await Promise.all([wrk(base), wrk(other)])
+    if (round >= 0) ratios.push(second.rate / first.rate)
+  }
+  return median(ratios)
 }
 
 export function verdict(what, value, bound, target) {

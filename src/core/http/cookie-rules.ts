@@ -102,21 +102,22 @@ export function cookiesWith(
   return found
 }
 
-/** As a browser writes the header, with no name hidden in a value. */
-const PLAIN_HEADER = /^[^=;,\s]+=[^;,\s]*(; [^=;,\s]+=[^;,\s]*)*$/
-
-/** Whether `cookiesWith` would find any. Every hit asks, so for a plain header only the names are cut out. */
+/** Whether `cookiesWith` would find any. Every hit asks, so where a browser wrote the header only names are cut out. */
 export function hasCookieWith(
   header: string | null,
   rules: readonly CookieRule[],
   ...fates: CookieFate[]
 ): boolean {
   if (header === null) return false
-  if (!PLAIN_HEADER.test(header)) return cookiesWith(header, rules, ...fates).length > 0
   const fateOfName = judgeUnder(rules)
+  const mayHideNames = header.includes(',') || header.includes('\t')
   for (let start = 0; ; ) {
-    if (fates.includes(fateOfName(header.slice(start, header.indexOf('=', start))))) return true
+    const equals = header.indexOf('=', start)
     const end = header.indexOf(';', start)
+    const space = header.indexOf(' ', start)
+    const isPlain = equals > start && (end < 0 ? space < 0 : equals < end && space === end + 1)
+    if (mayHideNames || !isPlain) return cookiesWith(header, rules, ...fates).length > 0
+    if (fates.includes(fateOfName(header.slice(start, equals)))) return true
     if (end < 0) return false
     start = end + 2
   }

@@ -45,12 +45,19 @@ describe('cookies', () => {
     expect(FATES.filter((each) => hasCookieWith(cookie, policy(rules).cookies, each))).toEqual([fate])
   })
 
-  it.each(['a=1; s=2', 'a=1;s=2', 's=; a=1', 'a=b=c; b=; s=2', 'a; s=2', 'a=1; s'])(
-    'are all looked at in %s',
-    (header) => {
-      expect(hasCookieWith(header, policy([{ bypassCookies: ['s'] }]).cookies, 'bypass')).toBe(true)
-    },
-  )
+  it.each([
+    'a=1; s=2',
+    'a=1;s=2',
+    's=; a=1',
+    'a=b=c; b=; s=2',
+    'a; s=2',
+    'a=1; s',
+    'a=1 s=2',
+    'a=1;  s=2',
+    'a=1,s=2',
+  ])('are all looked at in %s', (header) => {
+    expect(hasCookieWith(header, policy([{ bypassCookies: ['s'] }]).cookies, 'bypass')).toBe(true)
+  })
 
   it('make one key in any order, unless they share a name', () => {
     const key = (cookie) => keyOf('u', policy([{ keyCookies: ['a', 'b'] }]), new Headers({ cookie }))
