@@ -22,7 +22,9 @@ const IDENTIFIED_PATIENCE_MS = 2 * TURN_MS
 export interface History {
   arrivedAt: number
   waits: number
+  /** Errors in a row that were all outages, or all refusals of a request. */
   errors: number
+  wasOutage?: boolean
   /** From a copy that was of another variant. */
   vary?: string[]
   /** Set once the request is to take no lock. */
@@ -121,9 +123,11 @@ export function afterWait(
         : { kind: 'answer', reply: { kind: 'pass', mark: 'sliced', trail: [] } }
     case 'error': {
       const { reply, error, status = 0 } = outcome
-      const errors = history.errors + 1
+      const wasOutage = error !== undefined && status !== 429
+      // One odd client's refusal, and then a passing 500, do not show that the next fetch will fail.
+      const errors = wasOutage === before.wasOutage ? before.errors + 1 : 1
       const hasWaitedEnough = errors >= MAX_ERRORS || (reply?.kind === 'failure' && reply.timedOut)
-      if (!hasWaitedEnough) return again({ errors })
+      if (!hasWaitedEnough) return again({ errors, wasOutage })
       if (reply && (reply.kind === 'failure' || request.identity === 'anonymous'))
         return { kind: 'answer', reply }
       if (!error || status < 502) return leave('alone')
@@ -132,7 +136,7 @@ export function afterWait(
         const pause = { error, status, ms: outcome.retryAfterMs ?? RETRY_MS }
         return { kind: 'answer', reply: { kind: 'failure', timedOut: false, pause, trail: [] } }
       }
-      return errors > MAX_ERRORS ? leave('alone') : again({ errors })
+      return errors > MAX_ERRORS ? leave('alone') : again({ errors, wasOutage })
     }
     case 'redirect':
       return request.role === 'home' ? { kind: 'answer', reply: { ...outcome, trail: [] } } : again()
