@@ -1,5 +1,6 @@
 import { parseCacheControl } from './cache-control.ts'
 import { type CookieRule, cookiesWith } from './cookie-rules.ts'
+import { nameOfCookie } from './cookies.ts'
 import { type Copy, expiryOf, type Head } from './copy.ts'
 import { type LifetimePolicy, takesRuledLifetime } from './freshness.ts'
 import { edited, type HeaderEdit, RESERVED_RESPONSE_HEADERS } from './header-rules.ts'
@@ -49,6 +50,7 @@ function withLifetime(head: Head, copy: Copy | undefined, policy: ReplyPolicy, n
 
 /** Caches below us must keep apart the variants that we do. */
 function withVary(headers: HeaderList, names: string[]): HeaderList {
+  if (names.length === 0) return headers
   const given = splitList(headerOf(headers, 'vary'))
   const missing = names.filter((name) => !given.some((each) => each.toLowerCase() === name))
   return missing.length === 0 ? headers : withHeader(headers, 'vary', [...given, ...missing].join(', '))
@@ -86,7 +88,6 @@ export function sparingDroppedCookies(
 ): HeaderList {
   const { headers } = head
   if (headerOf(headers, 'set-cookie') === undefined || isPage(head, request)) return headers
-  const nameOf = (cookie: string): string | undefined => cookie.split('=', 1)[0]?.trim()
-  const dropped = cookiesWith(request.get('cookie'), rules, 'drop').map(nameOf)
-  return headers.filter(([name, value]) => name !== 'set-cookie' || !dropped.includes(nameOf(value)))
+  const dropped = cookiesWith(request.get('cookie'), rules, 'drop').map(nameOfCookie)
+  return headers.filter(([name, value]) => name !== 'set-cookie' || !dropped.includes(nameOfCookie(value)))
 }

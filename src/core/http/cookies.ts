@@ -12,10 +12,15 @@ const ANALYTICS = new RegExp(
   ].join('|')})$`,
 )
 
+/** Of one cookie in `Cookie`, or of a `Set-Cookie`. */
+export function nameOfCookie(cookie: string): string {
+  return cookie.split('=', 1)[0]?.trim() ?? ''
+}
+
 /** Some servers also end a cookie at a comma or a space, so a name after one counts as well. */
 export function cookieNames(header: string | null | undefined): string[] {
   const cookies = (header ?? '').split(/;|, |[,\s](?=[^\s,;=]+=)/).map((cookie) => cookie.trim())
-  return cookies.filter((cookie) => cookie !== '').map((cookie) => cookie.split('=', 1)[0]?.trim() ?? '')
+  return cookies.filter((cookie) => cookie !== '').map(nameOfCookie)
 }
 
 export function isAnalyticsCookie(name: string): boolean {

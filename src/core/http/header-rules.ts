@@ -32,8 +32,8 @@ function concerns({ name, value }: HeaderEdit, header: string): boolean {
   return value === undefined ? matchesGlob(dashed(name), dashed(header)) : dashed(name) === dashed(header)
 }
 
-/** `secrets` is the Worker's `env`. A secret that was piped in may end in a line break. */
-function textOf(value: string | SecretValue, secrets: object): string {
+/** `secrets` is the Worker's `env`. A secret that was piped in may end in a line break. Throws if it is missing. */
+export function headerText(value: string | SecretValue, secrets: object): string {
   if (typeof value === 'string') return value
   const secret: unknown = Reflect.get(secrets, value.secret)
   const text = typeof secret === 'string' ? secret.trim() : ''
@@ -54,7 +54,7 @@ export function edited(
   const kept = headers.filter(([name]) => reserved.test(name) || !edits.some((edit) => concerns(edit, name)))
   const added = edits.flatMap(({ name, value }, index): HeaderList => {
     const isUndone = edits.slice(index + 1).some((later) => concerns(later, name))
-    return value === undefined || isUndone ? [] : [[name, textOf(value, secrets)]]
+    return value === undefined || isUndone ? [] : [[name, headerText(value, secrets)]]
   })
   return [...kept, ...added]
 }
@@ -67,9 +67,24 @@ export function withMoreCookies(headers: HeaderList, more: string | undefined): 
   return more ? withCookies(headers, [headerOf(headers, 'cookie') ?? [], more].flat()) : headers
 }
 
-function withoutEdited(headers: HeaderList, { requestEdits }: RequestPolicy): HeaderList {
-  const removals = requestEdits.map(({ name }) => ({ name }))
+function withoutNamed(headers: HeaderList, names: string[]): HeaderList {
+  const removals = names.map((name) => ({ name }))
   return edited(headers, removals, RESERVED_REQUEST_HEADERS, {})
+}
+
+function withoutEdited(headers: HeaderList, { requestEdits }: RequestPolicy): HeaderList {
+  return withoutNamed(
+    headers,
+    requestEdits.map(({ name }) => name),
+  )
+}
+
+function withRuledCookies(headers: HeaderList, rules: readonly CookieRule[]): HeaderList {
+  if (rules.length === 0) return headers
+  const cookie = headerOf(headers, 'cookie')
+  const kept = cookiesWith(cookie, rules, 'send', 'key', 'bypass')
+  const isChanged = kept.length === 0 || cookiesWith(cookie, rules, 'drop', 'unkeyed').length > 0
+  return isChanged ? withCookies(headers, kept) : headers
 }
 
 /**
@@ -77,23 +92,20 @@ function withoutEdited(headers: HeaderList, { requestEdits }: RequestPolicy): He
  * are added as the fetch is made, so that no secret travels between tiers.
  */
 export function ruledHeaders(forwarded: HeaderList, policy: RequestPolicy): HeaderList {
-  let headers = withoutEdited(forwarded, policy)
-  const cookie = headerOf(headers, 'cookie')
-  const kept = cookiesWith(cookie, policy.cookies, 'send', 'key', 'bypass')
-  const isChanged = kept.length === 0 || cookiesWith(cookie, policy.cookies, 'drop', 'unkeyed').length > 0
-  if (policy.cookies.length > 0 && isChanged) headers = withCookies(headers, kept)
+  const headers = withRuledCookies(withoutEdited(forwarded, policy), policy.cookies)
   if (!negotiates(policy)) return headers
   const folded = negotiated(readerOf(headers), policy)
   const isHint = (name: string): boolean => policy.deviceClass === true && name.startsWith('sec-ch-ua')
-  const replaced = folded.map(([name]) => ({ name }))
-  return [
-    ...edited(headers, replaced, RESERVED_REQUEST_HEADERS, {}).filter(([name]) => !isHint(name)),
-    ...folded,
-  ]
+  const others = withoutNamed(
+    headers,
+    folded.map(([name]) => name),
+  )
+  return [...others.filter(([name]) => !isHint(name)), ...folded]
 }
 
 /** The cookies that `ruledHeaders` leaves out, and that the origin is to get all the same. */
 export function unkeyedCookies(forwarded: HeaderList, policy: RequestPolicy): string | undefined {
+  if (policy.cookies.length === 0) return undefined
   const cookie = headerOf(withoutEdited(forwarded, policy), 'cookie')
   return cookiesWith(cookie, policy.cookies, 'unkeyed').join('; ') || undefined
 }

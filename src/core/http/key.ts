@@ -1,6 +1,7 @@
 import { matchesAnyGlob } from '../util/glob.ts'
 import { fingerprint, hash53, rehash } from '../util/hash.ts'
 import { type CookieRule, cookiesWith } from './cookie-rules.ts'
+import { nameOfCookie } from './cookies.ts'
 import { type HeaderReader, readerOf } from './headers.ts'
 import { type NegotiationPolicy, negotiated, negotiates } from './negotiation.ts'
 
@@ -79,10 +80,9 @@ function cookiesLine({ keyCookies, cookies = [] }: KeyPolicy, request: KeySource
   if (keyed.length === 0) return ''
   // Browsers order cookies by age. Those of one name keep their order, since servers take the first or the last.
   const nameOf = (cookie: string): string =>
-    cookie
-      .split('=', 1)[0]
-      ?.toLowerCase()
-      .replace(/[^a-z0-9]/g, '') ?? ''
+    nameOfCookie(cookie)
+      .toLowerCase()
+      .replace(/[^a-z0-9]/g, '')
   return `\ncookies=${fingerprint(keyed.sort((a, b) => nameOf(a).localeCompare(nameOf(b))).join(';'))}`
 }
 

@@ -1,5 +1,5 @@
 import type { Check } from '../../core/api/replies.ts'
-import { edited, RESERVED_REQUEST_HEADERS } from '../../core/http/header-rules.ts'
+import { headerText } from '../../core/http/header-rules.ts'
 import { byAddress, type Selector } from '../../core/purge/selectors.ts'
 import { secretNamesOf } from '../../core/settings/deployed.ts'
 import type { Settings } from '../../core/settings/settings.ts'
@@ -68,7 +68,7 @@ async function checkPurge(deployment: Deployment): Promise<string> {
 export function secretFaults(settings: Settings, env: object): string[] {
   return secretNamesOf(settings).flatMap((secret) => {
     try {
-      edited([], [{ name: 'probe', value: { secret } }], RESERVED_REQUEST_HEADERS, env)
+      headerText({ secret }, env)
       return []
     } catch (error) {
       return [messageOf(error)]

@@ -1,5 +1,6 @@
 import { randomInt } from 'node:crypto'
 import { MARKED_BYTES, PAGE_MARKS } from '../../../core/api/explain.ts'
+import { nameOfCookie } from '../../../core/http/cookies.ts'
 import { ignore } from '../../../core/util/async.ts'
 import { MiB } from '../../../core/util/units.ts'
 import { BROWSER_HEADERS, request } from '../admin-client.ts'
@@ -58,10 +59,6 @@ async function ask(url: URL, cookies: string[]): Promise<Answered> {
   return { url, cookies, status: response.status, headers: response.headers, start: await startOf(response) }
 }
 
-function nameOf(cookie: string): string {
-  return cookie.split('=', 1)[0] ?? ''
-}
-
 function isSameSite(one: URL, other: URL): boolean {
   return (
     /^https?:$/.test(other.protocol) && one.host.replace(/^www\./, '') === other.host.replace(/^www\./, '')
@@ -80,7 +77,7 @@ export async function visit(first: URL): Promise<Journey> {
     const next = URL.parse(location, url.href)
     if (!next || !isSameSite(first, next)) return { page, redirects, end: next ? 'elsewhere' : 'broken' }
     for (const [cookie = ''] of page.headers.getSetCookie().map((line) => line.split(';', 1)))
-      jar.set(nameOf(cookie), cookie)
+      jar.set(nameOfCookie(cookie), cookie)
     url = new URL(next.origin + next.pathname + next.search)
     if (seen.has(`${url.href} ${[...jar.values()]}`) || redirects === MOST_REDIRECTS)
       return { page, redirects, end: 'loop' }
@@ -160,7 +157,7 @@ export function judgeApplication({ page }: Journey, ruleSources: string[] | unde
   const preset = recognise({
     status: page.status,
     headers: Object.fromEntries(page.headers),
-    setCookies: [...page.cookies, ...page.headers.getSetCookie()].map(nameOf),
+    setCookies: [...page.cookies, ...page.headers.getSetCookie()].map(nameOfCookie),
     marks: page.start.match(PAGE_MARKS) ?? [],
   })
   if (!preset) return []

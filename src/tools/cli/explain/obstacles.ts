@@ -1,5 +1,5 @@
 import type { Explained, Visit } from '../../../core/api/explain.ts'
-import { isAnalyticsCookie } from '../../../core/http/cookies.ts'
+import { isAnalyticsCookie, nameOfCookie } from '../../../core/http/cookies.ts'
 import { CAMPAIGN_PARAMETERS, TRACKING_COOKIES } from '../../../core/settings/tracking.ts'
 import { matchesAnyGlob } from '../../../core/util/glob.ts'
 
@@ -23,7 +23,7 @@ export function personalCookies({ cookies }: Explained): string[] {
 }
 
 function withOtherAnalytics(cookie = ''): string {
-  const kept = cookie.split(';').filter((each) => !isAnalyticsCookie(each.split('=', 1)[0]?.trim() ?? ''))
+  const kept = cookie.split(';').filter((each) => !isAnalyticsCookie(nameOfCookie(each)))
   return [...kept.map((each) => each.trim()).filter(Boolean), '_ga=GA1.1.914237605.1700000001'].join('; ')
 }
 
